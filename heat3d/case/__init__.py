@@ -1,0 +1,1 @@
+"""The case file: its schema, its formulas, and what it selects in a mesh."""

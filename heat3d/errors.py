@@ -1,0 +1,40 @@
+"""The two ways in which a run fails for a reason that the user can mend."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+
+class InputError(ValueError):
+    """A fault in a control file, a case or a mesh. The message has the place and the remedy."""
+
+
+class ConvergenceError(RuntimeError):
+    """The iteration stopped short of its tolerance. `result` holds the last iterate."""
+
+    result: Any = None
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the likeliest one, or the choice."""
+    from difflib import get_close_matches
+
+    by_case = {choice.casefold(): choice for choice in known}
+    if close := get_close_matches(name.casefold(), by_case, n=1):
+        return f"Did you mean '{by_case[close[0]]}'?"
+    if not by_case:
+        return "There are none to choose from."
+    more = ", ..." if len(by_case) > 20 else ""
+    return f"Choose from: {', '.join(list(by_case.values())[:20])}{more}."
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """An optional package, or one line that says how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {module.partition('.')[0]} ({error}). "
+            f'Install it from the heat3d folder: pip install ".[{extra}]"'
+        ) from None

@@ -1,0 +1,1 @@
+"""One module for each format of mesh or result, and what they share."""

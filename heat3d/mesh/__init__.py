@@ -1,0 +1,1 @@
+"""Geometry and topology: what is true of a mesh whatever problem is solved on it."""

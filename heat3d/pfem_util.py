@@ -1,0 +1,136 @@
+"""The records that the routines pass along. The original keeps these in the module PFEM_UTIL."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+Array = np.ndarray[Any, np.dtype[Any]]
+
+MAX_NODES = 2**31 - 1  # for one process: node numbers are 32 bits wide; so for cells
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    """A reference cell with its shape functions, as tables. `elements.element` makes them."""
+
+    name: str
+    shape: str  # point, line, tri, quad, tet, hex, wedge or pyramid
+    dim: int
+    order: int
+    corners: int  # the first so many nodes
+    nodes: Array  # (nodes, dim) reference coordinates
+    faces: tuple[tuple[str, Array], ...]  # each face's element and nodes, wound to face outward
+    mirror: Array  # the order of nodes that turns the cell inside out
+    powers: Array  # (nodes, dim) the exponents of the basis
+    coefficients: Array  # (basis, nodes) shape functions in that basis
+    weights: Array  # (points,) of the quadrature rule
+    values: Array  # (points, nodes) shape functions at its points
+    slopes: Array  # (points, nodes, dim) and their derivatives
+
+
+class Block(NamedTuple):
+    """Cells of one element."""
+
+    element: Element
+    nodes: Array  # (cells, nodes) int32 rows of xyz: the lecture's ICELNOD, from 0
+    ids: Array  # (cells,) int64, the user's numbers
+    material: Array  # (cells,) int32
+
+
+class Group(NamedTuple):
+    """A named set. Groups may overlap, and two of different kinds may share a name or number."""
+
+    name: str  # empty if it has only a number
+    number: int | None
+    kind: Literal["cells", "faces", "nodes"]
+    # cells: positions, counted through the blocks. nodes: rows of xyz.
+    # faces: (faces, 4) their corners as rows of xyz, in any order, padded with -1.
+    members: Array
+
+
+class Part(NamedTuple):
+    """What makes a mesh one rank's part: it holds every cell that touches a node that it owns."""
+
+    owned: int  # the first so many nodes; the rest are the halo
+    owner: Array  # (nodes,) the rank of each
+
+
+class Mesh(NamedTuple):
+    name: str  # where it came from, for messages
+    xyz: Array  # (nodes, 3) float64, in 1D and 2D too
+    node_ids: Array  # (nodes,) int64, the user's numbers; unique across ranks
+    blocks: tuple[Block, ...]  # all of one dimension
+    groups: tuple[Group, ...] = ()
+    files: tuple[str, ...] = ()  # every file that it was read from: no output may replace one
+    line_of: Callable[[int], int] | None = None  # the line of the file that has a cell, by its id
+    part: Part | None = None
+
+    @property
+    def dim(self) -> int:
+        return self.blocks[0].element.dim
+
+    @property
+    def cells(self) -> int:
+        return sum(len(block.ids) for block in self.blocks)
+
+    @property
+    def owned(self) -> int:
+        return self.part.owned if self.part else len(self.xyz)
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A symmetric matrix in the lecture's CRS form, with a row for each owned node."""
+
+    index: Array  # (rows + 1,) int64, where each row starts
+    item: Array  # uint32 columns, ascending in each row; the diagonal is not among them
+    amat: Array  # float64, the value for each item
+    diagonal: Array  # (rows,) the lecture's D
+
+
+class SolverSettings(NamedTuple):
+    method: str = "auto"  # or diag, amg, direct
+    tolerance: float = 1e-8  # the lecture's RESID
+    max_iterations: int = 10_000  # the lecture's ITER
+
+
+class Solution(NamedTuple):
+    """Of one linear system."""
+
+    x: Array
+    iterations: int
+    residual: float  # ‖r‖₂ / ‖b‖₂
+    converged: bool
+
+
+class Solver(NamedTuple):
+    """A matrix A made ready for any number of right-hand sides."""
+
+    method: str  # diag, amg or direct
+    multiply: Callable[[Array], Array]  # A·x as a new array
+    # (b, tolerance, what to tell of each iteration): from x = 0, and b stays as it is.
+    solve: Callable[[Array, float, Callable[[int, float], None]], Solution]
+
+
+class Field(NamedTuple):
+    """What a result file shows."""
+
+    mesh: Mesh
+    temperature: Array  # (nodes,)
+    heat_flux: Callable[[], Array]  # (cells, 3), computed only for a format that holds it
+    time: float | None = None
+
+
+def _ignore(*_: Any) -> None:
+    pass
+
+
+class Log(NamedTuple):
+    """Where a run tells what it does. Only the command line prints."""
+
+    notice: Callable[[str], None] = _ignore
+    warning: Callable[[str], None] = _ignore
+    iteration: Callable[[int, float], None] = _ignore  # its number and residual
+    progress: Callable[[float, float], None] = _ignore  # the time reached, and the end

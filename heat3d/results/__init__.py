@@ -1,0 +1,1 @@
+"""What a run tells: heat balance, probes, summary, report and pictures."""

@@ -1,0 +1,1 @@
+"""What solve11 calls: conjugate gradients, multigrid and banded Cholesky."""
