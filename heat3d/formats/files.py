@@ -1,0 +1,109 @@
+"""Writing a file so that a crash or a full disk leaves either the earlier one or the whole new one.
+
+The new file is drafted beside its target and renamed when whole. Nothing waits for the disk
+(fsync), so this holds when the process dies, and not when the machine does.
+"""
+
+import errno
+import os
+import platform
+import re
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A binary file that becomes `path` when the block ends without an error."""
+    with blaming(path):
+        old = _status(path)
+        if old and not stat.S_ISREG(old.st_mode):  # a rename would destroy a device or a pipe
+            with open(path, "wb") as file:
+                yield file
+            return
+        target = followed(path)
+        sweep_drafts(target.parent)
+        draft = draft_in(target.parent)
+        try:
+            with open(draft, "xb") as file:
+                if old:
+                    with suppress(OSError):  # some file systems have no permissions
+                        draft.chmod(stat.S_IMODE(old.st_mode))
+                yield file
+            draft.replace(target)
+        except BaseException:
+            with suppress(OSError):
+                draft.unlink()
+            raise
+
+
+def check_writable(path: Path) -> None:
+    """Raise now the OSError that would otherwise come after the solve."""
+    with blaming(path):
+        old, folder = _status(path), followed(path).parent
+        if old and stat.S_ISDIR(old.st_mode):
+            raise OSError(errno.EISDIR, "it is a folder. Name a file")
+        if old and not os.access(path, os.W_OK):
+            raise OSError(errno.EACCES, "it is read-only. Make it writable, or name another file")
+        if old and not stat.S_ISREG(old.st_mode):
+            return
+        if not folder.is_dir():
+            raise OSError(errno.ENOENT, f"there is no folder {folder}. Create it first")
+        try:  # only an attempt tells: root, quotas and network disks all overrule the mode bits
+            (draft := draft_in(folder)).touch()
+            draft.unlink()
+        except OSError as error:
+            cause = f"no file can be made in {folder} ({error.strerror}). Choose another folder"
+            raise OSError(error.errno, cause) from None
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Make an OSError name `path`, which the user knows, instead of a draft or nothing at all."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+
+
+def followed(path: Path) -> Path:
+    """Where `path` leads, so that a symbolic link stays a link."""
+    return Path(os.path.realpath(path))
+
+
+def draft_in(folder: Path) -> Path:
+    """A new hidden name, which tells whose it is."""
+    return folder / f"{_draft_prefix()}{os.getpid()}-{os.urandom(4).hex()}.part"
+
+
+def sweep_drafts(folder: Path) -> None:
+    """Remove what killed runs left. We can tell that only of the processes on this machine."""
+    ours = re.compile(re.escape(_draft_prefix()) + r"(\d{1,9})-[0-9a-f]{8}\.part")
+    with suppress(OSError):
+        for name in os.listdir(folder):
+            if (match := ours.fullmatch(name)) and _has_ended(int(match[1])):
+                with suppress(OSError):
+                    (folder / name).unlink()
+
+
+def _draft_prefix() -> str:
+    return f".heat3d-{re.sub(r'[^A-Za-z0-9.]', '_', platform.node())}-"
+
+
+def _has_ended(pid: int) -> bool:
+    try:
+        if os.name == "posix":  # elsewhere signal 0 is more than a question
+            os.kill(pid, 0)
+    except OSError as error:
+        return error.errno == errno.ESRCH
+    return False
+
+
+def _status(path: Path) -> os.stat_result | None:
+    try:
+        return os.stat(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
