@@ -33,6 +33,11 @@ def fused_kernel(function: Kernel) -> Kernel:
     return kernel(function, fastmath={"contract"})
 
 
+def inlined_kernel(function: Kernel) -> Kernel:
+    """A part of fused kernels. Within them the compiler knows the sizes of their work arrays."""
+    return kernel(function, fastmath={"contract"}, forceinline=True, no_cpython_wrapper=True)
+
+
 def _checksum(function: Kernel, options: dict[str, Any]) -> int:
     code = function.__code__
     constants = [value for value in code.co_consts if not isinstance(value, CodeType)]

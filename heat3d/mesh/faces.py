@@ -1,0 +1,98 @@
+"""The faces of cells: which are on the outside, and which a group names."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..elements import element
+from ..pfem_util import Array, Element, Mesh
+from .matching import first_twins
+
+
+class Faces(NamedTuple):
+    """Faces of one element. In 2D they are edges, and in 1D points."""
+
+    element: Element
+    nodes: Array  # (faces, nodes) wound to face outward
+    cells: Array  # (faces,) the position of each one's cell
+
+
+def all_faces(mesh: Mesh, among: Array | None = None) -> list[Faces]:
+    """Every side of every cell, or those whose corners are all `among` a mask of nodes."""
+    found, start = [], 0
+    for block in mesh.blocks:
+        cells, nodes = np.arange(start, start + len(block.ids)), block.nodes
+        start += len(block.ids)
+        if among is not None:
+            near = np.unique(np.flatnonzero(among[nodes.ravel()]) // nodes.shape[1])
+            cells, nodes = cells[near], nodes[near]
+        for name, local in block.element.faces:
+            side = Faces(element(name), nodes.take(local, axis=1), cells)
+            if among is not None:
+                side = some(side, among[side.nodes[:, : side.element.corners]].all(axis=1))
+            found.append(side)
+    return found
+
+
+def outer_faces(mesh: Mesh, among: Array | None = None) -> list[Faces]:
+    """The faces that only one cell has. Of a rank's part, those that have a node that it owns."""
+    faces = all_faces(mesh, among)
+    keys = corner_keys(faces)
+    first = first_twins(keys)
+    has_area = keys[:, mesh.dim - 1] >= 0  # a collapsed cell has faces with none
+    return chosen(mesh, faces, (np.bincount(first)[first] == 1) & has_area)
+
+
+def named_faces(mesh: Mesh, corners: Array) -> tuple[list[Faces], Array]:
+    """The faces with these corners, each once, inner ones too; and which rows match no face."""
+    among = np.zeros(len(mesh.xyz), bool)
+    among[corners[corners >= 0]] = True
+    faces = all_faces(mesh, among)
+    keys = corner_keys(faces)
+    first = first_twins(np.vstack([keys, corners.astype(np.int32)]))[len(keys) :]
+    wanted = np.zeros(len(keys), bool)
+    wanted[first[first < len(keys)]] = True
+    return chosen(mesh, faces, wanted), first >= len(keys)
+
+
+def corner_keys(faces: Sequence[Faces]) -> Array:
+    """(faces, 4) the corners of them all, padded with -1."""
+    keys, start = np.full((sum(len(side.nodes) for side in faces), 4), -1, np.int32), 0
+    for side in faces:
+        corners = side.element.corners
+        keys[start : start + len(side.nodes), :corners] = side.nodes[:, :corners]
+        start += len(side.nodes)
+    return keys
+
+
+def chosen(mesh: Mesh, faces: list[Faces], mask: Array) -> list[Faces]:
+    """Those that pass a mask over them all, gathered by element."""
+    by_element: dict[Element, list[Faces]] = {}
+    for side in faces:
+        passed, mask = some(side, mask[: len(side.cells)]), mask[len(side.cells) :]
+        passed = some(passed, (passed.nodes < mesh.owned).any(axis=1))
+        if len(passed.cells):
+            by_element.setdefault(side.element, []).append(passed)
+    return [
+        Faces(kind, np.vstack([f.nodes for f in sides]), np.hstack([f.cells for f in sides]))
+        for kind, sides in by_element.items()
+    ]
+
+
+def some(faces: Faces, mask: Array) -> Faces:
+    return Faces(faces.element, faces.nodes[mask], faces.cells[mask])
+
+
+def normals(mesh: Mesh, faces: Faces) -> Array:
+    """(faces, 3) outward unit normals, from the corners; zero where a face has no area."""
+    corner = mesh.xyz[faces.nodes[:, : faces.element.corners].T]
+    if mesh.dim == 3:
+        normal = np.cross(corner[2] - corner[0], corner[-1 if len(corner) == 4 else 0] - corner[1])
+    elif mesh.dim == 2:
+        normal = np.cross(corner[1] - corner[0], [0, 0, 1])
+    else:
+        ends = np.vstack([block.nodes[:, :2] for block in mesh.blocks])[faces.cells]
+        normal = corner[0] - mesh.xyz[ends].mean(axis=1)
+    length = np.linalg.norm(normal, axis=1, keepdims=True)
+    return normal / np.where(length > 0, length, 1)
