@@ -10,7 +10,7 @@ from . import find_nodes, linear
 
 # Lattice points lie by fours on circles, which leaves Delaunay's rule undecided. Distances in this
 # slightly skew metric decide it, and in the same way on opposite faces.
-SKEW_METRIC = np.array([[1, 0.011, 0.017], [0.011, 1, 0.029], [0.017, 0.029, 1]])
+SKEW_METRIC = np.array([[1.003, 0.011, 0.017], [0.011, 1.007, 0.029], [0.017, 0.029, 1]])
 
 
 @cache
