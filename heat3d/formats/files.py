@@ -25,8 +25,8 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
                 yield file
             return
         target = followed(path)
-        sweep_drafts(target.parent)
-        draft = draft_in(target.parent)
+        _sweep_drafts(target.parent)
+        draft = _draft_in(target.parent)
         try:
             with open(draft, "xb") as file:
                 if old:
@@ -43,21 +43,43 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 def check_writable(path: Path) -> None:
     """Raise now the OSError that would otherwise come after the solve."""
     with blaming(path):
-        old, folder = _status(path), followed(path).parent
+        old = _status(path)
         if old and stat.S_ISDIR(old.st_mode):
             raise OSError(errno.EISDIR, "it is a folder. Name a file")
         if old and not os.access(path, os.W_OK):
             raise OSError(errno.EACCES, "it is read-only. Make it writable, or name another file")
-        if old and not stat.S_ISREG(old.st_mode):
-            return
+        if not old or stat.S_ISREG(old.st_mode):
+            _check_folder(followed(path).parent)
+        if Path(path).suffix.lower() in (".pvd", ".pvtu"):
+            _check_index(path, old)
+
+
+def members_folder(index: Path) -> Path:
+    """Where the files lie that a .pvd or a .pvtu lists."""
+    return Path(f"{followed(index)}.files")
+
+
+def _check_index(path: Path, old: os.stat_result | None) -> None:
+    folder = members_folder(path)
+    if old and not stat.S_ISREG(old.st_mode):
+        raise OSError(errno.EINVAL, "it lists other files, so it must be a plain file. Name one")
+    if re.search("[\0-\x1f\ud800-\udfff]", folder.name):
+        raise OSError(errno.EINVAL, "XML cannot hold a character of this name. Choose another")
+    if _status(folder):
         if not folder.is_dir():
-            raise OSError(errno.ENOENT, f"there is no folder {folder}. Create it first")
-        try:  # only an attempt tells: root, quotas and network disks all overrule the mode bits
-            (draft := draft_in(folder)).touch()
-            draft.unlink()
-        except OSError as error:
-            cause = f"no file can be made in {folder} ({error.strerror}). Choose another folder"
-            raise OSError(error.errno, cause) from None
+            raise OSError(errno.ENOTDIR, f"the file {folder} is in the way. Move it")
+        _check_folder(folder)
+
+
+def _check_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        raise OSError(errno.ENOENT, f"there is no folder {folder}. Create it first")
+    try:  # only an attempt tells: root, quotas and network disks all overrule the mode bits
+        (draft := _draft_in(folder)).touch()
+        draft.unlink()
+    except OSError as error:
+        cause = f"no file can be made in {folder} ({error.strerror}). Choose another folder"
+        raise OSError(error.errno, cause) from None
 
 
 @contextmanager
@@ -74,12 +96,12 @@ def followed(path: Path) -> Path:
     return Path(os.path.realpath(path))
 
 
-def draft_in(folder: Path) -> Path:
+def _draft_in(folder: Path) -> Path:
     """A new hidden name, which tells whose it is."""
     return folder / f"{_draft_prefix()}{os.getpid()}-{os.urandom(4).hex()}.part"
 
 
-def sweep_drafts(folder: Path) -> None:
+def _sweep_drafts(folder: Path) -> None:
     """Remove what killed runs left. We can tell that only of the processes on this machine."""
     ours = re.compile(re.escape(_draft_prefix()) + r"(\d{1,9})-[0-9a-f]{8}\.part")
     with suppress(OSError):
