@@ -103,12 +103,12 @@ class Solution(NamedTuple):
     iterations: int
     residual: float  # ‖r‖₂ / ‖b‖₂
     converged: bool
+    method: str  # diag, amg or direct: the one that finished, for auto may change its mind
 
 
 class Solver(NamedTuple):
     """A matrix A made ready for any number of right-hand sides."""
 
-    method: str  # diag, amg or direct
     multiply: Callable[[Array], Array]  # A·x as a new array
     # (b, tolerance, what to tell of each iteration): from x = 0, and b stays as it is.
     solve: Callable[[Array, float, Callable[[int, float], None]], Solution]

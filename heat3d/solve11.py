@@ -1,0 +1,104 @@
+"""SOLVE11: solve A·x = b by preconditioned conjugate gradients.
+
+The original's preconditioner is the diagonal (`diag`). Ours may also be a multigrid cycle (`amg`),
+or a factorization may replace the iteration (`direct`). `auto` takes the cheapest.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from math import frexp, inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from .pfem_util import Array, Log, Matrix, Solution, Solver, SolverSettings
+from .solvers.ordering import Band, narrow_band
+from .solvers.products import Multiply, new_product, plain, tuned
+from .solvers.vectors import advance, descend, dot
+from .team import Team
+
+Tell = Callable[[int, float], None]  # an iteration's number and residual
+
+# A factorization leaves the least residual that rounding allows, whatever the tolerance. One as
+# large as this means that the matrix is singular to working precision.
+SWAMPED = 0.1
+
+
+class System(NamedTuple):
+    """A matrix as conjugate gradients sees it."""
+
+    multiply: Multiply
+    inverse: Array  # of the diagonal
+    cycle: Callable[[Array, Array], float] | None  # (r, z): sets z ≈ A⁻¹·r, and returns r·z
+    team: Team
+
+
+def solve11(solver: Solver, rhs: Array, tolerance: float, log: Log) -> Solution:
+    """From x = 0, until ‖r‖₂ / ‖b‖₂ ≤ tolerance."""
+    # A power of two changes no digit, and keeps the squares of any units within range.
+    _, exponent = frexp(max(rhs.max(initial=0), -rhs.min(initial=0)))
+    unit = 2.0 ** min(max(exponent, -1000), 1000)
+    with np.errstate(all="ignore"):  # the result tells of a breakdown
+        solution = solver.solve(rhs / unit, tolerance, log.iteration)
+        x = np.multiply(solution.x, unit, out=solution.x)
+    if np.isfinite(x).all():
+        return solution
+    return solution._replace(x=np.zeros_like(x), residual=1.0, converged=False)
+
+
+def conjugate_gradients(
+    system: System, limit: int, b: Array, tolerance: float, tell: Tell
+) -> Solution:
+    multiply, inverse, cycle, team = system
+    method = "amg" if cycle else "diag"
+    x, r, z = np.zeros(len(b)), b.copy(), np.zeros(len(b))
+    b_squared, rho = descend(0.0, z, r, inverse, team)  # z = D⁻¹·r, ρ = r·z
+    if b_squared == 0:
+        return Solution(x, 0, 0.0, True, method)
+    rho = cycle(r, z) if cycle else rho
+    p, iteration, residual = z.copy(), 0, 1.0
+    while iteration < limit:
+        curvature = multiply(p, z)  # z = A·p, and p·A·p
+        if not (0 < curvature < inf and 0 < rho < inf):
+            break
+        alpha, old_rho = rho / curvature, rho
+        r_squared, rho = descend(alpha, z, r, inverse, team)  # r -= α·A·p, z = D⁻¹·r, ρ = r·z
+        iteration, residual = iteration + 1, sqrt(r_squared / b_squared)
+        if cycle and residual > tolerance:
+            rho = cycle(r, z)
+        advance(alpha, rho / old_rho, z, p, x, team)  # x += α·p, p = z + β·p
+        tell(iteration, residual)
+        if residual <= tolerance:
+            return Solution(x, iteration, residual, True, method)
+    return Solution(x, iteration, residual, False, method)
+
+
+def set_up(matrix: Matrix, settings: SolverSettings, team: Team, solves: int = 1) -> Solver:
+    """Get ready for about `solves` right-hand sides. `matrix.amat` may be overwritten."""
+    rows, limit = len(matrix.diagonal), settings.max_iterations
+    with np.errstate(all="ignore"):
+        if settings.method == "direct":
+            return _direct(matrix, narrow_band(matrix), team)
+        system = System(tuned(matrix, team, overwrite=True), 1 / matrix.diagonal, None, team)
+    return Solver(
+        partial(new_product, system.multiply, rows), partial(conjugate_gradients, system, limit)
+    )
+
+
+def _direct(matrix: Matrix, band: Band, team: Team) -> Solver:
+    from .solvers.banded import factorize, substitute
+
+    factor = factorize(matrix, band)
+    definite = factor.definite
+    multiply = partial(new_product, plain(matrix, team), len(matrix.diagonal))
+
+    def solve(b: Array, tolerance: float, tell: Tell) -> Solution:
+        if not b.any():
+            return Solution(np.zeros(len(b)), 0, 0.0, True, "direct")
+        x = substitute(factor, b)
+        r = b - multiply(x)
+        residual = sqrt(dot(r, r, team) / dot(b, b, team))
+        tell(1, residual)
+        return Solution(x, 1, residual, definite and residual <= max(tolerance, SWAMPED), "direct")
+
+    return Solver(multiply, solve)

@@ -1,0 +1,84 @@
+"""y = A·x, in the fastest form that the assembled matrix allows.
+
+The product is bound by the speed of memory, so the best form is the one with the fewest bytes:
+stencils if rows repeat, diagonals if the numbering is regular, and else the lecture's CRS.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy import uint64
+
+from ..compiled import fused_kernel
+from ..pfem_util import Array, Matrix
+from ..team import Team
+from .vectors import BLOCK, block_dot, sum_blocks
+
+# (x, y): sets y = A·x, and returns x·y, which conjugate gradients needs next.
+Multiply = Callable[[Array, Array], float]
+
+WORTH_TUNING = 500_000  # entries; with fewer, loading further kernels costs more than they save
+
+
+def product(matrix: Matrix, team: Team) -> Callable[[Array], Array]:
+    """The function x → A·x. The matrix stays as it is."""
+    rows = len(matrix.diagonal)
+    has_halo = matrix.item.max(initial=0) >= rows
+    return partial(new_product, plain(matrix, team) if has_halo else tuned(matrix, team), rows)
+
+
+def crs_product(matrix: Matrix, x: Array, team: Team) -> Array:
+    """A·x with no set-up. x may be longer than a column, as it is with a halo."""
+    return new_product(plain(matrix, team), len(matrix.diagonal), x)
+
+
+def new_product(multiply: Multiply, rows: int, x: Array) -> Array:
+    y = np.empty(rows)
+    with np.errstate(all="ignore"):  # the x·y that we drop may overflow
+        multiply(np.ascontiguousarray(x, float), y)
+    return y
+
+
+def plain(matrix: Matrix, team: Team) -> Multiply:
+    rows = len(matrix.diagonal)
+    crs = matrix.index, matrix.item, matrix.amat, matrix.diagonal
+    return partial(sum_blocks, team, _multiply, rows, *crs, work=row_work(matrix))
+
+
+def tuned(matrix: Matrix, team: Team, overwrite: bool = False) -> Multiply:
+    """For a square matrix. With `overwrite`, the new form may take the place of `amat`."""
+    if len(matrix.item) < WORTH_TUNING:
+        return plain(matrix, team)
+    from .diagonals import by_diagonals
+    from .stencils import by_stencils
+
+    return by_stencils(matrix, team) or by_diagonals(matrix, team, overwrite) or plain(matrix, team)
+
+
+def row_work(matrix: Matrix) -> float:
+    """The mean number of entries in a row."""
+    return 1 + len(matrix.item) / max(len(matrix.diagonal), 1)
+
+
+@fused_kernel
+def _multiply(
+    lo: int,
+    hi: int,
+    index: Array,
+    item: Array,
+    amat: Array,
+    diagonal: Array,
+    x: Array,
+    y: Array,
+    sums: Array,
+) -> None:
+    # Unsigned indices spare numba's test for negative ones, which would double the time.
+    for start in range(lo, hi, BLOCK):
+        end = min(start + BLOCK, hi)
+        for i in range(start, end):
+            total = diagonal[i] * x[i]
+            for k in range(uint64(index[i]), uint64(index[i + 1])):
+                total += amat[k] * x[item[k]]
+            y[i] = total
+        sums[start // BLOCK] = block_dot(start, end, x, y)

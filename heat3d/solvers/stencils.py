@@ -1,0 +1,113 @@
+"""The product for a matrix whose rows repeat, as they do along a line of congruent cells.
+
+A run is a stretch of consecutive rows with the same values, bit for bit, at the same offsets from
+the diagonal. One stencil serves the whole run, so the product reads x and hardly any matrix.
+"""
+
+from functools import partial
+
+import numpy as np
+from numpy import uint64
+
+from ..compiled import fused_kernel, kernel
+from ..pfem_util import Array, Matrix
+from ..team import Team, split
+from .products import Multiply, row_work
+from .vectors import BLOCK, block_dot, sum_blocks
+
+TAPS = 9  # entries applied in one sweep of a run: their weights stay in registers
+SHORTEST_MEAN_RUN = 6
+SAMPLE = 4096  # rows in the middle of the matrix, which show whether a full search can pay
+
+
+def by_stencils(matrix: Matrix, team: Team) -> Multiply | None:
+    """None if the runs are too short to pay."""
+    rows = len(matrix.diagonal)
+    crs = matrix.index, matrix.item, matrix.amat, matrix.diagonal
+    begins = np.ones(rows + 1, bool)
+    lo, hi = max(rows - SAMPLE, 0) // 2, min((rows + SAMPLE) // 2, rows)
+    _mark_runs(lo, hi, *crs, begins)
+    if begins[lo:hi].all():
+        return None
+    split(team, _mark_runs, rows, *crs, begins, work=row_work(matrix))
+    starts = np.flatnonzero(begins)
+    width = -(-(1 + int(np.diff(matrix.index).max())) // TAPS) * TAPS
+    if len(starts) * width * SHORTEST_MEAN_RUN > len(matrix.item) + rows:
+        return None
+    stencils = _distinct_stencils(matrix, starts[:-1], width)
+    first_run = np.searchsorted(starts, np.arange(0, rows, BLOCK), side="right") - 1
+    return partial(sum_blocks, team, _multiply, rows, first_run, starts, *stencils, work=width / 9)
+
+
+def _distinct_stencils(matrix: Matrix, rows: Array, width: int) -> tuple[Array, ...]:
+    """Which stencil each of `rows` has; and each stencil's size, offsets and weights."""
+    table = np.zeros((len(rows), 2, width))
+    _copy_rows(rows, matrix.index, matrix.item, matrix.amat, matrix.diagonal, table)
+    numbers: dict[bytes, int] = {}
+    kinds = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in table])
+    offsets, weights = np.frombuffer(b"".join(numbers)).reshape(-1, 2, width).swapaxes(0, 1)
+    sizes = 1 + np.count_nonzero(offsets, axis=1)
+    return kinds, sizes, offsets.astype(np.int64), weights.copy()
+
+
+@kernel
+def _mark_runs(
+    lo: int, hi: int, index: Array, item: Array, amat: Array, diagonal: Array, begins: Array
+) -> None:
+    for i in range(max(lo, 1), hi):
+        length = index[i + 1] - index[i]
+        differs = length != index[i] - index[i - 1] or diagonal[i] != diagonal[i - 1]
+        if not differs:
+            for k in range(index[i], index[i + 1]):
+                here, above = uint64(k), uint64(k - length)
+                differs |= (amat[here] != amat[above]) | (item[here] != item[above] + 1)
+        begins[i] = differs
+
+
+@kernel
+def _copy_rows(
+    rows: Array, index: Array, item: Array, amat: Array, diagonal: Array, table: Array
+) -> None:
+    for run, i in enumerate(rows):
+        table[run, 1, 0] = diagonal[i]
+        size = 1
+        for k in range(index[i], index[i + 1]):
+            if amat[k] != 0:
+                table[run, 0, size], table[run, 1, size] = item[k] - i, amat[k]
+                size += 1
+
+
+@fused_kernel
+def _multiply(
+    lo: int,
+    hi: int,
+    first_run: Array,
+    starts: Array,
+    kinds: Array,
+    sizes: Array,
+    offsets: Array,
+    weights: Array,
+    x: Array,
+    y: Array,
+    sums: Array,
+) -> None:
+    # The loop over the taps has a constant length, so the compiler unrolls it and turns the loop
+    # along the run into vector instructions.
+    for start in range(lo, hi, BLOCK):
+        end = min(start + BLOCK, hi)
+        for i in range(uint64(start), uint64(end)):
+            y[i] = 0.0
+        run = first_run[start // BLOCK]
+        while starts[run] < end:
+            kind, first, last = kinds[run], max(starts[run], start), min(starts[run + 1], end)
+            for t in range(0, sizes[kind], TAPS):
+                o, w = offsets[kind, t:], weights[kind, t:]
+                shift = o[0], o[1], o[2], o[3], o[4], o[5], o[6], o[7], o[8]
+                weight = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7], w[8]
+                for i in range(first, last):
+                    total = y[uint64(i)]
+                    for tap in range(TAPS):
+                        total += weight[tap] * x[uint64(i + shift[tap])]
+                    y[uint64(i)] = total
+            run += 1
+        sums[start // BLOCK] = block_dot(start, end, x, y)

@@ -1,0 +1,82 @@
+"""Passes over vectors. Each does all that it can while the data goes by.
+
+A sum is taken over blocks of a fixed size, and then over the blocks, so it has the same bits on
+any number of threads.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy import uint64
+
+from ..compiled import Kernel, fused_kernel, kernel
+from ..pfem_util import Array
+from ..team import Team, split
+
+BLOCK = 1024  # a block of three vectors fits in the first-level cache
+
+
+def summing_kernel(function: Kernel) -> Kernel:
+    """A kernel whose sums may run in vector lanes. Their order then depends on the length only."""
+    return kernel(function, fastmath={"reassoc": True, "contract": True})
+
+
+def sum_blocks(team: Team, task: Kernel, rows: int, *args: Any, work: float = 1) -> float:
+    """The total of `sums` after `task(lo, hi, *args, sums)` has left one number for each block."""
+    sums = np.empty(-(-rows // BLOCK))
+    split(team, task, rows, *args, sums, work=work, align=BLOCK)
+    return float(sums.sum())
+
+
+def dot(a: Array, b: Array, team: Team) -> float:
+    return sum_blocks(team, _dot, len(a), a, b)
+
+
+def descend(alpha: float, z: Array, r: Array, inverse: Array, team: Team) -> tuple[float, float]:
+    """r -= α·z, then z = inverse·r. Returns r·r and r·z."""
+    sums = np.empty((2, -(-len(r) // BLOCK)))
+    split(team, _descend, len(r), alpha, z, r, inverse, sums, work=2, align=BLOCK)
+    squares, products = sums.sum(axis=1)
+    return float(squares), float(products)
+
+
+def advance(alpha: float, beta: float, z: Array, p: Array, x: Array, team: Team) -> None:
+    """x += α·p, then p = z + β·p."""
+    split(team, _advance, len(x), alpha, beta, z, p, x, work=2, align=BLOCK)
+
+
+@summing_kernel
+def block_dot(lo: int, hi: int, a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(uint64(lo), uint64(hi)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def _dot(lo: int, hi: int, a: Array, b: Array, sums: Array) -> None:
+    for start in range(lo, hi, BLOCK):
+        sums[start // BLOCK] = block_dot(start, min(start + BLOCK, hi), a, b)
+
+
+@summing_kernel
+def _descend(
+    lo: int, hi: int, alpha: float, z: Array, r: Array, inverse: Array, sums: Array
+) -> None:
+    for start in range(lo, hi, BLOCK):
+        squares = products = 0.0
+        for i in range(uint64(start), uint64(min(start + BLOCK, hi))):
+            residual = r[i] - alpha * z[i]
+            scaled = inverse[i] * residual
+            r[i], z[i] = residual, scaled
+            squares += residual * residual
+            products += residual * scaled
+        sums[0, start // BLOCK], sums[1, start // BLOCK] = squares, products
+
+
+@fused_kernel
+def _advance(lo: int, hi: int, alpha: float, beta: float, z: Array, p: Array, x: Array) -> None:
+    for i in range(uint64(lo), uint64(hi)):
+        direction = p[i]
+        x[i] += alpha * direction
+        p[i] = z[i] + beta * direction
