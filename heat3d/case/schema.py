@@ -1,0 +1,262 @@
+"""A case file, or a mapping like one, as a checked `Case`. It does the job of INPUT_CNTL.
+
+Everything that can be judged without the mesh is judged here. docs/case-file.md lists the keys.
+"""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import InputError
+from ..pfem_util import SolverSettings
+from . import schema_types as read
+from .formula import COORDINATES, VARIABLES, shown
+from .records import Boundary, Case, Material, Probe, Section, Selection, Source, Time, Value
+from .schema_mesh import read_mesh_table
+from .schema_text import read_toml
+from .schema_types import Item, Table, refuse
+from .values import FINITE, FRACTION, NOT_NEGATIVE, POSITIVE, TAPERING, Range
+
+MAX_STEPS = 10**7  # the summary's history holds every one
+ABSOLUTE_ZERO = {"C": -273.15, "K": 0.0}
+
+KEYS = {
+    "section": ["area", "perimeter", "thickness", "axisymmetric"],
+    "material": ["region", "where", "conductivity", "density", "specific_heat"],
+    "source": ["region", "where", "power", "power_density"],
+    "boundary": [
+        *("name", "on", "where"),
+        *("temperature", "flux", "power", "film", "emissivity", "ambient"),
+    ],
+    "time": ["end", "step", "initial", "scheme", "capacity", "until_steady"],
+    "solver": ["method", "tolerance", "max_iterations"],
+    "probes": None,  # any names
+    "output": ["files", "every"],
+}
+CHOICES = {
+    "scheme": ["bdf2", "euler", "crank-nicolson"],
+    "capacity": ["consistent", "lumped"],
+    "method": ["auto", "diag", "amg", "direct"],
+}
+
+# The physical values: the range of each, and what it may depend on.
+TEMPERATURE = Range()  # stands for the range in the case's `Setting`
+QUANTITIES: dict[str, tuple[Range, Collection[str]]] = {
+    "area": (TAPERING, COORDINATES),
+    "perimeter": (NOT_NEGATIVE, COORDINATES),
+    "thickness": (TAPERING, COORDINATES),
+    "conductivity": (POSITIVE, VARIABLES),
+    "density": (POSITIVE, VARIABLES),
+    "specific_heat": (POSITIVE, VARIABLES),
+    "power": (FINITE, ("t", "T")),
+    "power_density": (FINITE, VARIABLES),
+    "flux": (FINITE, VARIABLES),
+    "film": (NOT_NEGATIVE, VARIABLES),
+    "emissivity": (FRACTION, VARIABLES),
+    "ambient": (TEMPERATURE, VARIABLES),
+    "temperature": (TEMPERATURE, (*COORDINATES, "t")),
+    "initial": (TEMPERATURE, (*COORDINATES, "t")),
+}
+
+
+class Setting(NamedTuple):
+    """What the case as a whole lays down for each of its values."""
+
+    transient: bool
+    temperatures: Range
+
+
+def read_case(path: Path) -> Case:
+    return case_from(read_toml(Path(path)), str(path), Path(path).parent)
+
+
+def case_from(mapping: Mapping[str, Any], name: str = "case", folder: Path = Path()) -> Case:
+    """`name` starts each message, and paths are relative to `folder`."""
+    whole = Item(name, read.plain(mapping, name))
+    if not isinstance(whole.content, dict):
+        read.wrong_type(whole, "a dict with the tables of a case file")
+    top = read.table(whole, ["temperature_unit", "mesh", *KEYS], top=True)
+    mesh = read_mesh_table(read.required(top, "mesh", "a [mesh] table"), folder)
+    if not (materials := _entries(top, "material")):
+        refuse(top, "material is missing. Give a [[material]] entry with a conductivity.")
+    boundaries = _entries(top, "boundary")
+    given_unit = top.items.get("temperature_unit")
+    unit = read.choice(given_unit, ABSOLUTE_ZERO) if given_unit else None
+    setting = Setting("time" in top.items, _temperatures(boundaries, unit))
+    output = _table(top, "output").items
+    files = read.listed(output["files"]) if "files" in output else []
+    return Case(
+        name=name,
+        mesh=mesh,
+        materials=tuple(_material(entry, setting) for entry in materials),
+        sources=tuple(_source(entry, setting) for entry in _entries(top, "source")),
+        boundaries=_named([_boundary(entry, setting) for entry in boundaries]),
+        section=_section(_table(top, "section"), setting),
+        time=_time(_table(top, "time"), setting) if setting.transient else None,
+        solver=_solver(_table(top, "solver")),
+        probes=tuple(_probe(*probe) for probe in _table(top, "probes").items.items()),
+        outputs=tuple(dict.fromkeys(read.path(file, folder) for file in files)),
+        every=read.count(output["every"]) if "every" in output else 1,
+        temperature_unit=unit,
+    )
+
+
+def _table(top: Table, name: str) -> Table:
+    return read.table(top.items.get(name, Item(f"{top.key}: {name}", {})), KEYS[name])
+
+
+def _entries(top: Table, name: str) -> list[Table]:
+    item = top.items.get(name)
+    if item is None or item.content == []:
+        return []
+    if not isinstance(item.content, list):
+        refuse(item, f"this is a list of entries. Start each with [[{name}]], in double brackets.")
+    return [read.table(entry, KEYS[name]) for entry in read.listed(item)]
+
+
+def _temperatures(boundaries: list[Table], unit: str | None) -> Range:
+    """Only radiation gives the scale a zero."""
+    for entry in boundaries:
+        if radiation := entry.items.get("emissivity"):
+            if unit is None:
+                refuse(
+                    radiation,
+                    "radiation needs absolute temperatures. "
+                    'Put temperature_unit = "C" or "K" at the top of the file.',
+                )
+            zero = ABSOLUTE_ZERO[unit]
+            return Range(f"at or above absolute zero, {zero:g} {unit}", zero)
+    return FINITE
+
+
+def _value(name: str, item: Item, setting: Setting) -> Value:
+    allowed, variables = QUANTITIES[name]
+    allowed = setting.temperatures if allowed is TEMPERATURE else allowed
+    return read.value(item, allowed, variables, setting.transient)
+
+
+def _values(entry: Table, setting: Setting, but: str = "") -> dict[str, Any]:
+    """The entry's physical values, by the names that its record has for them too."""
+    names = [name for name in entry.items if name in QUANTITIES and name != but]
+    return {name: _value(name, entry.items[name], setting) for name in names}
+
+
+def _choices(entry: Table) -> dict[str, Any]:
+    given = entry.items
+    return {name: read.choice(given[name], CHOICES[name]) for name in CHOICES if name in given}
+
+
+def _selection(entry: Table, name: str) -> Selection:
+    where = read.condition(entry.items["where"]) if "where" in entry.items else None
+    if not (item := entry.items.get(name)):
+        return Selection(entry.key, (), where)
+    groups = (
+        group.content
+        if type(group.content) is int
+        else read.text(group, "a group's name or number")
+        for group in read.listed(item)
+    )
+    return Selection(item.key, tuple(dict.fromkeys(groups)), where)
+
+
+def _section(entry: Table, setting: Setting) -> Section:
+    axisymmetric = "axisymmetric" in entry.items and read.flag(entry.items["axisymmetric"])
+    remedy = "A rod has area and perimeter; a 2D body has a thickness, or is axisymmetric."
+    read.exclusive(entry, ["area", "perimeter"], ["thickness"], remedy)
+    if axisymmetric:
+        read.exclusive(entry, ["area", "perimeter", "thickness"], ["axisymmetric"], remedy)
+    return Section(entry.key, axisymmetric=axisymmetric, **_values(entry, setting))
+
+
+def _material(entry: Table, setting: Setting) -> Material:
+    given = read.required(entry, "conductivity", "it in W/(m K)")
+    if len(axes := read.listed(given)) > 3:
+        refuse(given, f"it has {len(axes)} values. Give one, or one for each axis.")
+    if setting.transient:
+        read.required(entry, "density", "it in kg/m³: a transient needs it")
+        read.required(entry, "specific_heat", "it in J/(kg K): a transient needs it")
+    return Material(
+        entry.key,
+        _selection(entry, "region"),
+        tuple(_value("conductivity", axis, setting) for axis in axes),
+        **_values(entry, setting, but="conductivity"),
+    )
+
+
+def _source(entry: Table, setting: Setting) -> Source:
+    read.exclusive(entry, ["power"], ["power_density"], "Keep one, or make two entries.")
+    if "power_density" not in entry.items:
+        read.required(entry, "power", "power in W, or power_density in W/m³")
+    return Source(entry.key, _selection(entry, "region"), **_values(entry, setting))
+
+
+def _boundary(entry: Table, setting: Setting) -> Boundary:
+    """With an empty name unless it has one of its own."""
+    loads = ["flux", "power", "film", "emissivity", "ambient"]
+    read.exclusive(entry, ["temperature"], loads, "A fixed temperature stands alone in its entry.")
+    if entry.items.keys() & {"film", "emissivity"}:
+        read.required(entry, "ambient", "the temperature of the surroundings")
+    elif "ambient" in entry.items:
+        refuse(entry, "ambient alone does nothing. Add film or emissivity, or fix a temperature.")
+    if not (values := _values(entry, setting)):
+        refuse(
+            entry,
+            "it has no condition. Give temperature, flux, power, film or emissivity; "
+            "flux = 0 reports on an insulated face.",
+        )
+    name = read.text(entry.items["name"]) if "name" in entry.items else ""
+    return Boundary(entry.key, name, _selection(entry, "on"), **values)
+
+
+def _named(boundaries: list[Boundary]) -> tuple[Boundary, ...]:
+    """Each with a name that no other has, since the summary lists them by it."""
+    taken = set()
+    for boundary in boundaries:
+        if boundary.name and boundary.name in taken:
+            raise InputError(
+                f"{boundary.key}.name: an earlier entry is {shown(boundary.name)} too. Rename one."
+            )
+        taken.add(boundary.name)
+    named = []
+    for place, boundary in enumerate(boundaries, 1):
+        if not (name := boundary.name):
+            name = "+".join(map(str, boundary.faces.groups))
+            if not name or name in taken:
+                name = f"boundary{place}"
+            while name in taken:
+                name += "_"
+            taken.add(name)
+        named.append(boundary._replace(name=name))
+    return tuple(named)
+
+
+def _time(entry: Table, setting: Setting) -> Time:
+    end = read.number(read.required(entry, "end", "the time at which to stop"), POSITIVE)
+    step = read.number(read.required(entry, "step", "the length of a time step"), POSITIVE)
+    if end / step > MAX_STEPS:
+        refuse(
+            entry.items["step"],
+            f"it takes {end / step:.3g} steps to reach the end, and the limit is {MAX_STEPS:,}. "
+            "Use a longer step or an earlier end.",
+        )
+    read.required(entry, "initial", "the temperature at t = 0")
+    options = _values(entry, setting) | _choices(entry)
+    if until_steady := entry.items.get("until_steady"):
+        options["until_steady"] = read.number(until_steady, POSITIVE)
+    return Time(entry.key, end, step, **options)
+
+
+def _solver(entry: Table) -> SolverSettings:
+    options = _choices(entry)
+    if tolerance := entry.items.get("tolerance"):
+        allowed = Range("above 0 and at most 0.1, such as 1e-8", 0.0, 0.1, above=True)
+        options["tolerance"] = read.number(tolerance, allowed)
+    if limit := entry.items.get("max_iterations"):
+        options["max_iterations"] = read.count(limit)
+    return SolverSettings(**options)
+
+
+def _probe(name: str, item: Item) -> Probe:
+    if len(point := read.numbers(item)) > 3:
+        refuse(item, f"it has {len(point)} coordinates. Give 1 to 3, with points for decimals.")
+    return Probe(item.key, read.text(Item(item.key, name)), tuple(point))

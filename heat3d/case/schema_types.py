@@ -1,0 +1,186 @@
+"""The types that a case is built of: tables, numbers, names, paths and physical values.
+
+Each reader takes an `Item`, and returns its content or raises an error that starts with its key.
+"""
+
+import os
+import re
+from collections.abc import Collection, Mapping, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from ..errors import InputError, nearest
+from . import values
+from .formula import COORDINATES, VARIABLES, shown
+from .records import Value
+from .schema_text import BACKSLASH, MAX_NESTING
+from .values import FINITE, Range
+
+MAX_COUNT = 2**31 - 1
+CONTROL = r"[\x00-\x1f\x7f\ud800-\udfff]"
+
+
+class Item(NamedTuple):
+    key: str  # such as "sink.toml: material[2].conductivity"
+    content: Any
+
+
+class Table(NamedTuple):
+    key: str
+    items: dict[str, Item]
+
+
+def refuse(where: Item | Table, message: str) -> NoReturn:
+    raise InputError(f"{where.key}: {message}")
+
+
+def wrong_type(item: Item, wanted: str) -> NoReturn:
+    kinds = {bool: "true or false", list: "a list", dict: "a table"}
+    found = kinds.get(type(item.content)) or shown(item.content)
+    refuse(item, f"{found} is not allowed here. Give {wanted}.")
+
+
+def plain(thing: Any, name: str, room: int = MAX_NESTING) -> Any:
+    """A copy in TOML's own types of what a Python caller gives. A key set to None is left out."""
+    if not room:
+        raise InputError(f"{name}: it is nested over {MAX_NESTING} deep. Is it a case?")
+    if isinstance(thing, np.ndarray | np.generic):
+        thing = thing.tolist()
+    match thing:
+        case bool() | float() | str() | bytes():
+            return thing
+        case int() if abs(thing) < 2**63:
+            return int(thing)
+        case Real():
+            return float(thing) if abs(thing) < 2**1023 else np.inf
+        case os.PathLike():
+            return os.fsdecode(thing)
+        case Sequence():
+            return [plain(part, name, room - 1) for part in thing]
+        case Mapping():
+            return {str(k): plain(v, name, room - 1) for k, v in thing.items() if v is not None}
+    return thing
+
+
+def table(item: Item, known: Collection[str] | None, top: bool = False) -> Table:
+    """A table whose keys are all `known`, if that is given."""
+    if not isinstance(item.content, dict):
+        wrong_type(item, "one table of keys, with single brackets around its header")
+    items = {}
+    for name, content in item.content.items():
+        label = name if re.fullmatch(r"[\w-]{1,60}", name) else shown(name)
+        items[name] = Item(f"{item.key}{': ' if top else '.'}{label}", content)
+        if name == "temperature_unit" and not top:
+            refuse(items[name], "this key is in no table. Move it to the top of the file.")
+        if known is not None and name not in known:
+            refuse(items[name], f"unknown key. {nearest(name[:60], known)}")
+    return Table(item.key, items)
+
+
+def required(owner: Table, name: str, meaning: str) -> Item:
+    if name not in owner.items:
+        refuse(owner, f"{name} is missing. Give {meaning}.")
+    return owner.items[name]
+
+
+def exclusive(owner: Table, these: Collection[str], those: Collection[str], remedy: str) -> None:
+    first, second = ([name for name in names if name in owner.items] for names in (these, those))
+    if first and second:
+        refuse(owner, f"{first[0]} and {second[0]} do not go together. {remedy}")
+
+
+def listed(item: Item) -> list[Item]:
+    """The members of a list, counted from 1. Anything else stands for a list of itself."""
+    if not isinstance(item.content, list):
+        return [item]
+    if not item.content:
+        refuse(item, "the list is empty. Fill it, or leave the key out.")
+    return [Item(f"{item.key}[{place}]", part) for place, part in enumerate(item.content, 1)]
+
+
+def number(item: Item, allowed: Range = FINITE) -> float:
+    if type(item.content) not in (int, float):
+        wrong_type(item, "a number, without quotes")
+    return values.checked(item.key, float(item.content), allowed)
+
+
+def numbers(item: Item) -> list[float]:
+    return [number(part) for part in listed(item)]
+
+
+def count(item: Item) -> int:
+    amount = number(item, Range(f"from 1 to {MAX_COUNT:,}", 1, MAX_COUNT))
+    if not amount.is_integer():
+        wrong_type(item, "a whole number")
+    return int(amount)
+
+
+def flag(item: Item) -> bool:
+    if not isinstance(item.content, bool):
+        wrong_type(item, "true or false, without quotes")
+    return item.content
+
+
+def text(item: Item, wanted: str = "a name in quotes") -> str:
+    if not isinstance(item.content, str) or not item.content.strip():
+        wrong_type(item, wanted)
+    if re.search(CONTROL, item.content):
+        refuse(item, f"{shown(item.content)} has a control character. Use printable ones.")
+    return item.content
+
+
+def choice(item: Item, known: Collection[str]) -> str:
+    name = text(item, f"one of {', '.join(known)}, in quotes")
+    if name not in known:
+        refuse(item, f"{shown(name)} is unknown. {nearest(name[:60], known)}")
+    return name
+
+
+def path(item: Item, folder: Path) -> Path:
+    if isinstance(item.content, str) and re.search(r"[\b\t\n\f\r]", item.content):
+        refuse(item, f"{shown(item.content)} has a control character. {BACKSLASH}")
+    name = text(item, "a file's name in quotes")
+    return folder / os.path.expanduser(name.replace("\\", "/"))
+
+
+def condition(item: Item) -> Value:
+    if not isinstance(item.content, str):
+        wrong_type(item, 'a condition in quotes, such as "x < 0.3"')
+    return _limited(values.condition(item.key, item.content), COORDINATES)
+
+
+def value(item: Item, allowed: Range, variables: Collection[str], transient: bool) -> Value:
+    """A number, a formula or a table, in those `variables` alone."""
+    match item.content:
+        case int() | float() if not isinstance(item.content, bool):
+            found = values.constant(item.key, item.content, allowed)
+        case str():
+            found = values.formula(item.key, item.content, allowed)
+        case dict():
+            found = _interpolated(table(item, ["T", "t", "value"]), allowed)
+        case _:
+            wrong_type(item, "a number, a formula in quotes, or { T = [...], value = [...] }")
+    _limited(found, variables)
+    if "t" in found.uses and not transient:
+        refuse(item, "a steady case has no time t. Add [time], or write T for the temperature.")
+    return found
+
+
+def _interpolated(owner: Table, allowed: Range) -> Value:
+    exclusive(owner, ["T"], ["t"], "A table is in the temperature T or in the time t.")
+    name = "t" if "t" in owner.items else "T"
+    points = numbers(required(owner, name, "a list of temperatures T, or of times t"))
+    heights = numbers(required(owner, "value", f"a list with one number for each {name}"))
+    return values.table(owner.key, name, points, heights, allowed)
+
+
+def _limited(found: Value, variables: Collection[str]) -> Value:
+    for name in VARIABLES:
+        if name in found.uses and name not in variables:
+            raise InputError(
+                f"{found.key}: this cannot depend on {name}. Use only {', '.join(variables)}."
+            )
+    return found
