@@ -59,12 +59,12 @@ def table(*columns: Wholes | Reals | bytes) -> Array:
     return lines
 
 
-def write_rows(file: IO[bytes], count: int, lines: Callable[[int, int], Array], team: Team) -> None:
-    """Write `lines(lo, hi)` for all of range(count), with one chunk in memory for each thread."""
+def write_rows(file: IO[bytes], count: int, lines: Callable[[slice], Array], team: Team) -> None:
+    """Write the `lines` of each slice of range(count), with one chunk in memory for each thread."""
 
     def print_chunks(lo: int, hi: int, first: int) -> list[Array]:
         starts = range(first + lo * CHUNK, min(first + hi * CHUNK, count), CHUNK)
-        return [lines(start, min(start + CHUNK, count)) for start in starts]
+        return [lines(slice(start, min(start + CHUNK, count))) for start in starts]
 
     for first in range(0, count, CHUNK * team.threads):
         chunks = min(team.threads, math.ceil((count - first) / CHUNK))

@@ -7,6 +7,7 @@ is unusual, and Python then reads that one word or says what is wrong with it.
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,9 +53,17 @@ def fault(cursor: Cursor, message: str) -> InputError:
     return InputError(f"{cursor.path}, line {line}: {message}")
 
 
+def decoded(text: bytes) -> str:
+    """A name or a label. What is not UTF-8 is most likely Shift-JIS, the original's own."""
+    for encoding in "utf-8", "cp932":
+        with suppress(UnicodeError):
+            return text.decode(encoding)
+    return text.decode("cp1252", errors="replace")
+
+
 def shown(word: bytes) -> str:
     """A word of the user's, fit for a message."""
-    return repr(word[:40].decode(errors="replace") + "..." * (len(word) > 40))
+    return repr(decoded(word[:40]) + "..." * (len(word) > 40))
 
 
 def skip_gap(cursor: Cursor) -> None:
@@ -80,7 +89,7 @@ def read_list(cursor: Cursor, count: int, what: str) -> Array:
 def read_table(
     cursor: Cursor, rows: int, wholes: int, reals: int, what: str
 ) -> tuple[Array, Array]:
-    """Records of whole numbers and then reals, as (rows, wholes) int64 and (rows, reals) float64."""
+    """Records of whole numbers and then reals: (rows, wholes) int64 and (rows, reals) float64."""
     data, numbers = cursor.data, rows * (wholes + reals)
     if 2 * numbers - 1 > len(data) - cursor.at:
         raise _cut_off(Cursor(data, cursor.path, cursor.team, len(data)), what)
@@ -114,7 +123,7 @@ def scan_numbers(data: bytes, start: int, stop: int, path: Path, team: Team) -> 
 
 
 def _read_ahead(cursor: Cursor, wholes: Array, reals: Array) -> int:
-    """Read pieces on threads, in the hope that each line is a record. Returns the rows that were."""
+    """Read pieces on threads, hoping that each line is a record. Returns the rows that were."""
     data, text = cursor.data, np.frombuffer(cursor.data, np.uint8)
     cuts, rows = [cursor.at], [0]
     while len(wholes) > 1 and (cut := _next_line(data, cuts[-1] + PIECE)) < len(data):

@@ -1,0 +1,209 @@
+"""INPUT_CNTL: read the control file.
+
+INPUT.DAT has four lines: the mesh file; ITER; COND and QVOL; RESID. It becomes an ordinary case,
+and so does the input.dat of Nakajima's 1d.c. A case file goes to `case.schema`.
+"""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .case.records import Boundary, Box, Case, Material, MeshFile, Section, Selection, Source, Value
+from .case.values import constant
+from .errors import InputError
+from .formats.scan import WORD, decoded, real_number, refuse_surplus, whole_number
+from .formats.text import plain_text, read_bytes
+from .machine import require_memory
+from .pfem_util import MAX_NODES, Array, SolverSettings
+
+LARGEST_CONTROL_FILE = 2**26  # bytes: a case file may hold long tables
+LONGEST_NAME = 4096
+
+# A table's header, or a key and the start of its value.
+_TOML = re.compile(rb"""\[\[?[\w. "'-]+\]\]?\s*(#|$)|[\w."-]+\s*=\s*["'\[{\d]""")
+_LOOKALIKES = {wide: wide - 0xFEE0 for wide in range(ord("！"), ord("～"))} | {
+    ord(odd): ord(plain) for odd, plain in zip("\u3000\xa0−", "  -", strict=True)
+}
+_MESH = re.compile(rb"\$MeshFormat|\*[*A-Za-z]|\d+$")
+
+
+class Line(NamedTuple):
+    place: str  # "INPUT.DAT, line 3"
+    text: bytes
+
+
+class Entry(NamedTuple):
+    key: str  # "INPUT.DAT, line 3: COND"
+    number: float
+
+
+class Rod(NamedTuple):
+    case: Case
+    exact: Callable[[Array], Array]  # the temperature at x
+
+
+def control_file(path: Path) -> Path:
+    """The file itself; or in a folder, its INPUT.DAT or else its case.toml."""
+    if not os.path.isdir(path):
+        return path
+    for name in "INPUT.DAT", "case.toml":
+        if os.path.exists(path / name):
+            return path / name
+    raise InputError(
+        f"{path.absolute()}: there is no INPUT.DAT or case.toml in this folder. "
+        "Name a control file, or write one with: heat3d init"
+    )
+
+
+def input_cntl(path: Path) -> Case:
+    path = control_file(path)
+    lines = [] if path.suffix.lower() == ".toml" else _read_lines(path)
+    if path.suffix.lower() == ".toml" or (lines and _TOML.match(lines[0].text)):
+        from .case.schema import read_case
+
+        return read_case(path)
+
+    if len(lines) > 1 and _MESH.match(lines[0].text) and not _exists(path, decoded(lines[0].text)):
+        raise InputError(
+            f"{lines[0].place}: the mesh file's name should stand here, so this is no INPUT.DAT. "
+            "Name a control file; `heat3d check` reads a bare mesh, and `heat3d 1d` an input.dat."
+        )
+    _require_four(lines, path, "the mesh file; ITER; COND and QVOL; RESID")
+    (limit,) = _read_numbers(lines[1], whole_number, "ITER")
+    cond, qvol = _read_numbers(lines[2], real_number, "COND", "QVOL")
+    (resid,) = _read_numbers(lines[3], real_number, "RESID")
+    heat = Value(qvol.key, frozenset({"xc", "yc"}), lambda at: _heat(qvol, at["xc"], at["yc"]))
+    mesh = MeshFile(_mesh_path(lines[0], path))
+    return _original_case(path, mesh, cond, heat, "Zmax", _solver(limit, resid))
+
+
+def input_1d(path: Path) -> Rod:
+    """A rod with T = 0 at x = 0, an insulated far end and a uniform source."""
+    path = path / "input.dat" if os.path.isdir(path) else path
+    lines = _read_lines(path)
+    _require_four(lines, path, "NE; dx, Q, A and lambda; the iteration limit; the tolerance")
+    (count,) = _read_numbers(lines[0], whole_number, "NE")
+    dx, heat, area, cond = _read_numbers(lines[1], real_number, "dx", "Q", "A", "lambda")
+    (limit,) = _read_numbers(lines[2], whole_number, "the iteration limit")
+    (tolerance,) = _read_numbers(lines[3], real_number, "the tolerance")
+
+    cells = int(_positive(count))
+    length = cells * _positive(dx)
+    if cells >= MAX_NODES or not np.isfinite(length):
+        raise InputError(f"{count.key}: the rod is too long. Use fewer or shorter elements.")
+    require_memory(200 * cells, f"{count.key}: a rod of {cells} elements", "Use fewer.")
+    box = Box(count.key, (np.arange(cells + 1) * dx.number,), "line2")
+    case = _original_case(path, box, cond, constant(*heat), "Xmin", _solver(limit, tolerance))
+    section = Section(area.key, area=constant(area.key, _positive(area)))
+    return Rod(
+        case._replace(section=section),
+        lambda x: heat.number * x * (2 * length - x) / (2 * cond.number),
+    )
+
+
+def _original_case(
+    path: Path, mesh: MeshFile | Box, cond: Entry, heat: Value, fixed: str, solver: SolverSettings
+) -> Case:
+    """One material, one source, and T = 0 on one group."""
+    key = f"{mesh.path if isinstance(mesh, MeshFile) else path}: T = 0 on {fixed}"
+    return Case(
+        name=str(path),
+        mesh=mesh,
+        materials=(
+            Material(cond.key, Selection(cond.key), (constant(cond.key, _positive(cond)),)),
+        ),
+        sources=(Source(heat.key, Selection(heat.key), power_density=heat),),
+        boundaries=(Boundary(key, fixed, Selection(key, (fixed,)), temperature=constant(key, 0)),),
+        solver=solver,
+        original=True,
+    )
+
+
+def _heat(qvol: Entry, xc: Array, yc: Array) -> Array:
+    """Q = QVOL·|xc + yc|."""
+    with np.errstate(all="ignore"):
+        heat = qvol.number * np.abs(xc + yc)
+    if not np.isfinite(heat).all():
+        raise InputError(f"{qvol.key}: QVOL·|xc + yc| overflows. Use a smaller QVOL.")
+    return heat
+
+
+def _solver(limit: Entry, tolerance: Entry) -> SolverSettings:
+    if not 0 <= tolerance.number < 1:
+        raise InputError(
+            f"{tolerance.key}: {tolerance.number:g} is not from 0 to below 1. "
+            "Use a relative residual such as 1.0e-08."
+        )
+    return SolverSettings("diag", tolerance.number, int(_positive(limit)))
+
+
+def _positive(entry: Entry) -> float:
+    if entry.number <= 0:
+        raise InputError(f"{entry.key}: {entry.number:g} is not positive. Use a value above 0.")
+    return entry.number
+
+
+def _read_lines(path: Path) -> list[Line]:
+    """The first four that are neither empty nor a comment."""
+    if os.path.isfile(path) and path.stat().st_size > LARGEST_CONTROL_FILE:
+        raise InputError(f"{path}: this is too large for a control file. Name INPUT.DAT.")
+    lines = []
+    for number, raw in enumerate(plain_text(read_bytes(path), path).split(b"\n"), 1):
+        if WORD.match(_in_ascii(raw).lstrip(b" \t,;")):
+            lines.append(Line(f"{path}, line {number}", raw.strip()))
+        if len(lines) == 4:
+            break
+    return lines
+
+
+def _require_four(lines: list[Line], path: Path, layout: str) -> None:
+    if len(lines) < 4:
+        place = lines[-1].place if lines else f"{path}, line 1"
+        raise InputError(f"{place}: the file ends too soon. It needs four lines: {layout}.")
+
+
+def _read_numbers(line: Line, parse: Callable[[bytes, str], float], *names: str) -> list[Entry]:
+    """A number for each name. A label or a comment may follow them."""
+    text = re.split(rb"[#!]|//|/\*", _in_ascii(line.text))[0]
+    words = [word.strip(b"'\"") for word in WORD.findall(text)]
+    try:
+        if len(words) < len(names):
+            raise InputError(f"{names[len(words)]} is missing. Write {', '.join(names)} here.")
+        numbers = [parse(word, name) for word, name in zip(words, names, strict=False)]
+        if len(words) > len(names):
+            refuse_surplus(words[len(names)], text, " and ".join(names))
+    except InputError as error:
+        raise InputError(f"{line.place}: {error}") from None
+    return [Entry(f"{line.place}: {n}", value) for n, value in zip(names, numbers, strict=True)]
+
+
+def _mesh_path(line: Line, control: Path) -> Path:
+    """What is in quotes; or, as a label may follow a name with blanks, the longest that exists."""
+    text = decoded(line.text[:LONGEST_NAME]).strip()
+    if quoted := re.match(r"""'([^']+)'|"([^"]+)"|[“‘]([^”’]+)[”’]""", text):
+        names = ["".join(quoted.groups("")).strip()]
+    else:
+        names = [text[: gap.start()] for gap in re.finditer(r"[\s,;#!]|$", text) if gap.start()]
+    if not names or re.search(r"[\0-\x08]", names[0]):
+        raise InputError(f"{line.place}: this is not a file's name. Name the mesh, such as cube.0.")
+    for name in reversed(names):
+        for spelling in name, name.replace("\\", "/"):
+            if _exists(control, spelling):
+                return control.parent / spelling
+    # None exists: the message should have the name whole, and without its label.
+    return control.parent / next((name for name in names if re.search(r"\.\w+$", name)), names[0])
+
+
+def _exists(control: Path, name: str) -> bool:
+    """As a file, or as the prefix of parts."""
+    path = control.parent / name
+    return (os.path.exists(path) and not os.path.isdir(path)) or os.path.exists(f"{path}.0")
+
+
+def _in_ascii(text: bytes) -> bytes:
+    """As a Japanese keyboard types it, or a slide prints it."""
+    return decoded(text).translate(_LOOKALIKES).encode()
