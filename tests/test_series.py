@@ -125,7 +125,7 @@ def test_a_disk_that_fills_during_the_index_keeps_the_steps_before(tmp_path):
 
 
 def killed_at(moment, task):
-    """Run `task` in a child that is killed at its so-manieth call on a file. Did it come to that?"""
+    """Run `task` in a child, and kill that after `moment` calls on files. False if it ended."""
 
     def watch(frame, event, function):
         on_files = ("write", "writelines", "to_bytes", "open", "replace", "unlink", "__exit__")

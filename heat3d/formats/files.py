@@ -74,6 +74,7 @@ def _check_index(path: Path, old: os.stat_result | None) -> None:
 def _check_folder(folder: Path) -> None:
     if not folder.is_dir():
         raise OSError(errno.ENOENT, f"there is no folder {folder}. Create it first")
+    _sweep_drafts(folder)
     try:  # only an attempt tells: root, quotas and network disks all overrule the mode bits
         (draft := _draft_in(folder)).touch()
         draft.unlink()
