@@ -1,4 +1,4 @@
-"""The two ways in which a run fails for a reason that the user can mend."""
+"""How a run fails for a reason that the user can mend."""
 
 from collections.abc import Iterable
 from importlib import import_module
@@ -14,6 +14,36 @@ class ConvergenceError(RuntimeError):
     """The iteration stopped short of its tolerance. `result` holds the last iterate."""
 
     result: Any = None
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which ends a run as Ctrl-C does."""
+
+
+EXIT_CODES = {
+    InputError: 2,
+    ConvergenceError: 3,
+    OSError: 1,
+    MemoryError: 1,
+    Terminated: 143,
+    KeyboardInterrupt: 130,
+}
+EXPECTED = tuple(EXIT_CODES)
+
+
+def exit_code(error: BaseException) -> int:
+    return next(code for kind, code in EXIT_CODES.items() if isinstance(error, kind))
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted. Every file that was finished, and every saved step, is kept."
+    if isinstance(error, OSError):
+        where = f"{error.filename}: cannot write it: " if error.filename else ""
+        return f"{where}{error.strerror or error}".rstrip(".") + "."
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}".strip()
+    return str(error)
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

@@ -13,6 +13,7 @@ from .compiled import fused_kernel, inlined_kernel
 from .pfem_util import Array, Element
 
 BATCH = 64
+CHUNK = 8192  # cells for one call of a kernel: numpy's arrays for so many stay in the cache
 DET = 9  # rows 0 to 8 of the work array `inverse` hold J⁻¹, and this one holds det J
 
 

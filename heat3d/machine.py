@@ -5,11 +5,14 @@ from contextlib import suppress
 from pathlib import Path
 
 
-def default_threads() -> int:
-    """The processors that we are allowed on, or OMP_NUM_THREADS if that is fewer."""
+def default_threads(ranks: int = 1) -> int:
+    """The processors that we are allowed on, or OMP_NUM_THREADS if that is fewer.
+
+    MPI ranks usually fill the machine already, so each takes one unless it is told otherwise.
+    """
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    limit = int(asked) if asked.isdecimal() else 0
+    limit = int(asked) if asked.isdecimal() else int(ranks > 1)
     return min(allowed or 1, limit) if limit else allowed or 1
 
 

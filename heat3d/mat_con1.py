@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .machine import require_memory
 from .mat_con0 import Neighbours
 from .pfem_util import Array, Matrix
+
+TOO_LARGE = "Use a coarser mesh, or several machines with mpiexec."
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,5 +29,6 @@ def mat_con1(neighbours: Neighbours) -> Pattern:
 
 
 def zero_matrix(pattern: Pattern) -> Matrix:
+    require_memory(8 * len(pattern.item) + 64 * len(pattern.index), "The matrix", TOO_LARGE)
     amat, diagonal = np.zeros(len(pattern.item)), np.zeros(len(pattern.index) - 1)
     return Matrix(pattern.index, pattern.item, amat, diagonal)

@@ -9,6 +9,7 @@ import numpy as np
 Array = np.ndarray[Any, np.dtype[Any]]
 
 MAX_NODES = 2**31 - 1  # for one process: node numbers are 32 bits wide; so for cells
+METHODS = "auto", "diag", "amg", "direct"
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,5 +133,7 @@ class Log(NamedTuple):
 
     notice: Callable[[str], None] = _ignore
     warning: Callable[[str], None] = _ignore
+    fatal: Callable[[str], None] = _ignore  # the last words of a rank that must end its job
     iteration: Callable[[int, float], None] = _ignore  # its number and residual
+    origin: Callable[[int, float], None] = _ignore  # the node there, and its temperature
     progress: Callable[[float, float], None] = _ignore  # the time reached, and the end

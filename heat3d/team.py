@@ -4,7 +4,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
+from math import inf
 from typing import Any
+
+from .pfem_util import Array
 
 # Work is counted in simple operations, about a nanosecond each.
 WORTH_A_THREAD = 300_000  # waking a thread costs about a fifth of this
@@ -57,3 +60,14 @@ def split(
             wait(others)
         results += [other.result() for other in others]
     return results
+
+
+def summed(team: Team, value: Any) -> Any:
+    """The sum of a number or an array over the ranks; it counts truth values too."""
+    return sum(team.gather(value))
+
+
+def extremes(team: Team, values: Array) -> tuple[float, float]:
+    """The least and the greatest of the values of all ranks; inf and -inf if there are none."""
+    ends = team.gather((values.min(), values.max()) if values.size else (inf, -inf))
+    return float(min(low for low, _ in ends)), float(max(high for _, high in ends))

@@ -1,7 +1,7 @@
 """The faces of cells: which are on the outside, and which a group names."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,15 +45,22 @@ def outer_faces(mesh: Mesh, among: Array | None = None) -> list[Faces]:
 
 
 def named_faces(mesh: Mesh, corners: Array) -> tuple[list[Faces], Array]:
-    """The faces with these corners, each once, inner ones too; and which rows match no face."""
+    """The faces with these corners, each once; and for each row, how many cells have that face."""
     among = np.zeros(len(mesh.xyz), bool)
     among[corners[corners >= 0]] = True
     faces = all_faces(mesh, among)
     keys = corner_keys(faces)
-    first = first_twins(np.vstack([keys, corners.astype(np.int32)]))[len(keys) :]
-    wanted = np.zeros(len(keys), bool)
-    wanted[first[first < len(keys)]] = True
-    return chosen(mesh, faces, wanted), first >= len(keys)
+    first = first_twins(np.vstack([keys, corners.astype(np.int32)]))
+    own, asked = first[: len(keys)], first[len(keys) :]
+    wanted = np.zeros(len(first), bool)
+    wanted[asked] = True
+    return chosen(mesh, faces, wanted[: len(keys)]), np.bincount(own, minlength=len(first))[asked]
+
+
+def also_in(faces: list[Faces], others: list[Faces]) -> Array:
+    """A mask over `faces` of those that are among `others`."""
+    known = sum(len(side.cells) for side in others)
+    return first_twins(corner_keys([*others, *faces]))[known:] < known
 
 
 def corner_keys(faces: Sequence[Faces]) -> Array:
@@ -80,7 +87,7 @@ def chosen(mesh: Mesh, faces: list[Faces], mask: Array) -> list[Faces]:
     ]
 
 
-def some(faces: Faces, mask: Array) -> Faces:
+def some(faces: Faces, mask: Any) -> Faces:
     return Faces(faces.element, faces.nodes[mask], faces.cells[mask])
 
 

@@ -1,0 +1,83 @@
+"""Time stepping: each step is one call of `settle`."""
+
+from collections.abc import Callable, Iterator
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from ..case.records import Time
+from ..integrals import Moment, at_points
+from ..mat_ass_bc import with_fixed
+from ..pfem_util import Log
+from ..results.balance import heat_balance
+from ..results.summary import new_history, record
+from ..system import State, Step
+from ..team import extremes
+from .newton import Run, Settled, settle
+from .overshoot import watch_range
+
+REMEMBERED = 5  # steps from which a solve starts
+
+
+def march(
+    run: Run, time: Time, save: Callable[[Moment], None], log: Log
+) -> tuple[Settled, dict[str, Any]]:
+    """The last step, and the history of them all."""
+    model, owned = run.model, run.model.mesh.owned
+    initial = np.broadcast_to(
+        time.initial.at(at_points(model.mesh.xyz[:owned]) | {"t": 0.0}), owned
+    )
+    state = State(with_fixed(model, initial.astype(float), 0.0))
+    heat = run.assemble(state, "flows")
+    last = Settled(
+        state, heat, heat_balance(model, run.system, state, heat)._replace(imbalance=0.0)
+    )
+    history, check_range = new_history(model), watch_range(model, state.now, log)
+    record(history, model, state.now, last.balance)
+    save(state.now)
+    before = 0.0
+    for number, (t, dt) in enumerate(steps(time), 1):
+        start, step = last.state.now, _step(time.scheme, last, dt, before)
+        last, before = settle(run, State(with_fixed(model, start.temperature, t), step)), dt
+        now = last.state.now
+        record(history, model, now, last.balance)
+        change = (now.temperature - start.temperature)[:owned]
+        rate = max(map(abs, extremes(model.team, change))) / dt
+        at_rest = time.until_steady is not None and rate < time.until_steady
+        if number % model.case.every == 0 or t == time.end or at_rest or run.failure:
+            save(now)
+        if at_rest or run.failure:
+            break
+        check_range(start, now)
+        if run.method != "direct" and not model.nonlinear:
+            change[model.fixed[:owned]] = 0
+            run.system.changes[:] = [*run.system.changes, change][-REMEMBERED:]
+        log.progress(t, time.end)
+    else:
+        if time.until_steady is not None:
+            log.warning(
+                f"{time.key}.until_steady: at the end, max |dT/dt| is still {rate:.3g}. "
+                "Raise time.end to reach the steady state."
+            )
+    return last, history
+
+
+def steps(time: Time) -> Iterator[tuple[float, float]]:
+    """The end and the length of each step. The last is shorter if `end` is no multiple."""
+    count = max(ceil(time.end / time.step * (1 - 1e-12) - 1e-9), 1)
+    for number in range(1, count):
+        yield float(f"{number * time.step:.15g}"), time.step  # 0.3, not 0.30000000000000004
+    rest = time.end - (count - 1) * time.step
+    yield time.end, time.step if abs(rest - time.step) < 1e-6 * time.step else rest
+
+
+def _step(scheme: str, last: Settled, dt: float, before: float) -> Step:
+    start = last.state.now
+    if scheme == "crank-nicolson":
+        return Step(start, 2 / dt, before=last.heat)
+    if scheme == "euler" or not before:  # BDF2 starts with one step of Euler's
+        return Step(start, 1 / dt)
+    ratio = dt / before
+    carried = ratio**2 / (1 + ratio) / dt * last.heat.absorbed
+    return Step(start, (1 + 2 * ratio) / (1 + ratio) / dt, carried)

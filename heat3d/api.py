@@ -1,0 +1,108 @@
+"""heat3d from Python: `run`, `solve` and their `Result`. They never print or exit."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .case.records import Case
+from .cluster import Launch, joined, launch
+from .errors import ConvergenceError, InputError, nearest
+from .machine import default_threads
+from .main import main, write
+from .pfem_util import METHODS, Array, Field, Log
+from .results.outputs import check_format, protect
+from .team import Team, working
+
+PathName = str | os.PathLike[str]
+
+
+@dataclass(eq=False)
+class Result:
+    """The temperatures of a run; of a transient, those of its last step."""
+
+    summary: dict[str, Any] = field(repr=False)
+    _field: Field = field(repr=False)
+    _unit: str | None = field(repr=False)
+    _inputs: list[str] = field(repr=False)
+
+    @property
+    def xyz(self) -> Array:
+        """(nodes, 3), in the order of the mesh."""
+        return self._field.mesh.xyz
+
+    @property
+    def temperature(self) -> Array:
+        """(nodes,)."""
+        return self._field.temperature
+
+    @property
+    def node_ids(self) -> Array:
+        """(nodes,) the mesh's own numbers."""
+        return self._field.mesh.node_ids
+
+    def write(self, path: PathName) -> None:
+        """The extension picks the format, as it does for `heat3d run -o`."""
+        check_format(path := Path(path))
+        protect(self._inputs, [path])
+        write(path, self._field, self.summary, self._unit, Team(), Log())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain data in place of functions, so that a pool of processes can return a Result."""
+        mesh, flux = self._field.mesh._replace(line_of=None), self._field.heat_flux()
+        plain = self._field._replace(mesh=mesh, heat_flux=partial(np.asarray, flux))
+        return vars(self) | {"_field": plain}
+
+
+def run(
+    path: PathName = ".",
+    *,
+    outputs: Iterable[PathName] | None = None,
+    solver: str | None = None,
+    threads: int | None = None,
+) -> Result:
+    """Do what `heat3d run` does. `outputs`, `solver` and `threads` stand for its options."""
+    if isinstance(outputs, str | os.PathLike):
+        outputs = [outputs]
+    files = None if outputs is None else [Path(name) for name in outputs]
+    return execute(Path(path), files, solver, threads, launch(), Log())
+
+
+def solve(case: Mapping[str, Any], *, threads: int | None = None) -> Result:
+    """Solve a case that is given as a dict with the case file's keys, and write nothing."""
+    from .case.schema import case_from
+
+    return execute(case_from(case), [], None, threads, Launch(), Log())
+
+
+def execute(
+    control: Path | Case,
+    outputs: list[Path] | None,
+    method: str | None,
+    threads: int | None,
+    started: Launch,
+    log: Log,
+) -> Result:
+    """What `run`, `solve` and the command line share."""
+    if method is not None and method not in METHODS:
+        raise InputError(f"solver: there is no {method!r}. {nearest(str(method), METHODS)}")
+    if threads is not None and not (isinstance(threads, int | np.integer) and threads > 0):
+        raise InputError(f"threads: {threads!r} is no count. Give a whole number from 1.")
+    with (
+        working(threads or default_threads(started.ranks)) as own,
+        joined(own, started, log) as team,
+        np.errstate(all="ignore"),  # a number that overflows ends as an error of ours
+    ):
+        case, shown, summary, failure = main(control, outputs, method, team, log)
+    inputs = [os.path.abspath(name) for name in (case.name, *shown.mesh.files)]
+    result = Result(summary, shown, case.temperature_unit, inputs)
+    if failure:
+        written = f" The last iterate is in {', '.join(summary['files'])}." * bool(summary["files"])
+        error = ConvergenceError(f"{case.name}: not converged. {failure}{written}")
+        error.result = result
+        raise error
+    return result

@@ -1,0 +1,76 @@
+"""The separate bodies of a model: do they touch, and does each have a steady state?"""
+
+import numpy as np
+
+from ..errors import InputError
+from ..integrals import measures, used, variables
+from ..mesh.matching import connected
+from ..mesh.repair import cell_error
+from ..pfem_util import Array, Log, Mesh
+from ..team import summed
+from .model import Model, values_of
+from .records import Box, Source
+from .zones import Region, Surface, point_text
+
+
+def check_bodies(model: Model, log: Log) -> None:
+    mesh, case = model.mesh, model.case
+    body = connected(len(mesh.xyz), [block.nodes for block in mesh.blocks])
+    hint = ""
+    if not isinstance(case.mesh, Box) and summed(model.team, body.any() or not case.original):
+        from ..mesh.contact import touching
+
+        if len(places := np.vstack(model.team.gather(touching(mesh, body, model.team)[:1]))):
+            hint = touch_message(mesh, places[0])
+            log.warning(hint)
+    if case.time is None and (loose := ~_anchored(model, body)).any():
+        raise _unanchored(model, loose, hint)
+
+
+def touch_message(mesh: Mesh, place: Array) -> str:
+    return (
+        f"{mesh.name}: cells touch without sharing nodes, such as at "
+        f"{point_text(place[: mesh.dim])}, and no heat crosses there. Mesh the bodies together (in "
+        "Gmsh: Coherence or BooleanFragments), or join coincident nodes with mesh.merge."
+    )
+
+
+def _anchored(model: Model, body: Array) -> Array:
+    """A mask of the nodes that cells link to something that ties down the level of T."""
+    anchor = model.fixed.copy()
+    zones: list[Region[Source] | Surface] = [*model.sources, *model.surfaces]
+    for zone in zones:
+        ties = [getattr(zone.entry, name, None) for name in ("film", "emissivity")]
+        for patch in zone.patches:
+            if "T" in used(values_of(zone.entry)):
+                anchor[patch.nodes] = True
+                continue
+            for tie in filter(None, ties):
+                strength = measures(patch) * tie.at(variables(patch, tie.uses))
+                anchor[patch.nodes[strength.any(axis=1)]] = True
+    while True:
+        reached = np.zeros(len(body), bool)
+        reached[body[anchor]] = True
+        reached = reached[body]
+        anchor = reached | model.with_halo(reached[: model.mesh.owned])
+        if not summed(model.team, (anchor != reached).any()):
+            return anchor
+
+
+def _unanchored(model: Model, loose: Array, hint: str) -> InputError:
+    case, mesh = model.case, model.mesh
+    if not any(entry.temperature or entry.ambient for entry in case.boundaries):
+        return InputError(
+            f"{case.name}: boundary: nothing anchors the temperature, so there is no steady state: "
+            "fluxes and sources alone fix no level. Give some faces a temperature, a film or an "
+            "emissivity, or add [time]."
+        )
+    cell = np.hstack([loose[block.nodes[:, 0]] for block in mesh.blocks]).argmax()
+    if case.original:
+        fault = "does not reach Zmax, so its temperature is not defined. Join it to the rest."
+    else:
+        fault = (
+            "nothing anchors, so it has no steady state. Give it a temperature, a film above 0 or "
+            "an emissivity, or join it to the rest."
+        )
+    return cell_error(mesh, int(cell), f"is in a body that {fault} {hint}".strip())

@@ -1,0 +1,172 @@
+"""Give each material, source and boundary of a case the cells or faces that it acts on."""
+
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..errors import InputError
+from ..integrals import Patch, centres, load, measures, part, used
+from ..mesh.faces import Faces, also_in, chosen
+from ..mesh.subset import block_starts
+from ..pfem_util import Array, Mesh
+from ..team import summed
+from .records import Boundary, Case, Material, Section, Source, Value
+from .select import Scene, Skin, select_cells, select_skin
+from .values import constant
+
+Entry = TypeVar("Entry")
+
+
+class Region(NamedTuple, Generic[Entry]):
+    entry: Entry
+    patches: tuple[Patch, ...]
+    volume: float = 0.0  # over all ranks; known only where a power is spread over it
+
+
+class Surface(NamedTuple):
+    entry: Boundary
+    patches: tuple[Patch, ...]
+    area: float  # over all ranks
+    nodes: Array  # the owned nodes on it
+    shares: Array  # ∫ N dA for each of them
+    held: Array  # those whose temperature it fixes
+
+
+def section_factor(section: Section, mesh: Mesh, low: Array, size: float) -> Value | None:
+    """What turns a length or an area of the mesh into a volume."""
+    given = {"area": 1, "perimeter": 1, "thickness": 2, "axisymmetric": 2}
+    for name, dim in given.items():
+        if getattr(section, name) and mesh.dim != dim:
+            raise InputError(
+                f"{section.key}.{name}: this is for a {dim}D mesh, and {mesh.name} is "
+                f"{mesh.dim}D. Remove it."
+            )
+    if not section.axisymmetric:
+        return section.area or section.thickness
+    if low[0] < -1e-9 * size:
+        raise InputError(
+            f"{section.key}.axisymmetric: x is the radius, and the mesh reaches x = {low[0]:g}. "
+            "Mesh only the side x ≥ 0."
+        )
+    return Value(section.key, frozenset("x"), lambda at: 2 * np.pi * np.maximum(at["x"], 0))
+
+
+def cell_patches(mesh: Mesh, mask: Array, section: Value | None) -> tuple[Patch, ...]:
+    patches = []
+    for block, start in zip(mesh.blocks, block_starts(mesh), strict=True):
+        patch, some = Patch(mesh, block.element, block.nodes, section), mask[start:]
+        if (some := some[: len(block.ids)]).any():
+            patches.append(patch if some.all() else part(patch, some))
+    return tuple(patches)
+
+
+def materials(
+    scene: Scene, case: Case, section: Value | None
+) -> tuple[tuple[Region[Material], ...], Array]:
+    """Their regions, and for each cell the entry that it has, counted from 1."""
+    mesh, number = scene.mesh, np.zeros(scene.mesh.cells, np.int32)
+    for place, entry in enumerate(case.materials, 1):
+        number[select_cells(scene, entry.cells)] = place
+        if 1 < len(entry.conductivity) < mesh.dim:
+            raise InputError(
+                f"{entry.key}.conductivity: it has {len(entry.conductivity)} values, and the mesh "
+                f"is {mesh.dim}D. Give one value, or one for each axis."
+            )
+    if not number.all():
+        raise InputError(f"{case.name}: material: {_without_material(mesh, number == 0)}")
+    regions = []
+    for place, entry in enumerate(case.materials, 1):
+        regions.append(Region(entry, cell_patches(mesh, number == place, section)))
+        if not summed(scene.team, len(regions[-1].patches)):
+            scene.log.warning(
+                f"{entry.key}: later entries win in all of its cells, so it has no effect. "
+                "Put the general material first."
+            )
+    return tuple(regions), number
+
+
+def _without_material(mesh: Mesh, bare: Array) -> str:
+    centre = centres(cell_patches(mesh, bare, None)[0])[0, : mesh.dim]
+    groups = [g for g in mesh.groups if g.kind == "cells" and bare[g.members].any()]
+    names = ", ".join(repr(group.name or group.number) for group in groups[:5])
+    return (
+        f"{bare.sum()} cells have no material, such as the one at {point_text(centre)}"
+        f"{f' (groups: {names})' if names else ''}. Add a [[material]] for them, or one with no "
+        "region before the others."
+    )
+
+
+def point_text(point: Array) -> str:
+    return f"({', '.join(f'{value:.6g}' for value in point)})"
+
+
+def source(scene: Scene, entry: Source, section: Value | None) -> Region[Source]:
+    patches = cell_patches(scene.mesh, select_cells(scene, entry.cells), section)
+    if used([entry.power, entry.power_density]) & {"t", "T"}:
+        patches = _measured(patches)
+    if not entry.power:
+        return Region(entry, patches)
+    return Region(entry, patches, summed(scene.team, _shares(scene, patches).sum()))
+
+
+def surfaces(scene: Scene, case: Case, section: Value | None) -> tuple[Surface, ...]:
+    mesh, entries = scene.mesh, case.boundaries
+    skins = [select_skin(scene, entry) for entry in entries]
+    holder = np.full(len(mesh.xyz), -1, np.int32)
+    lateral = case.section.perimeter or constant("both faces of a plate", 2)
+    found = []
+    for place, (entry, skin) in enumerate(zip(entries, skins, strict=True)):
+        # A face with a fixed temperature has nothing else, and the last such entry has it.
+        rivals = range(place + 1 if entry.temperature else 0, len(entries))
+        skin = _without(mesh, skin, [skins[at] for at in rivals if entries[at].temperature])
+        patches = tuple(Patch(mesh, side.element, side.nodes, section) for side in skin.faces)
+        patches = _measured(patches + cell_patches(mesh, skin.sides, lateral))
+        if not entry.temperature:  # the axis of a body of revolution is no surface
+            patches = tuple(part(patch, measures(patch).any(axis=1)) for patch in patches)
+        on = np.zeros(len(mesh.xyz), bool)
+        for nodes in skin.nodes, *(patch.nodes for patch in patches):
+            on[nodes] = True
+        nodes = np.flatnonzero(on[: mesh.owned])
+        if entry.temperature:
+            holder[nodes] = place
+        shares = _shares(scene, patches)[nodes]
+        area = float(summed(scene.team, shares.sum()))
+        found.append(Surface(entry, patches, area, nodes, shares, nodes))
+    found = [s._replace(held=s.nodes[holder[s.nodes] == place]) for place, s in enumerate(found)]
+    _tell_overlaps(scene, found, skins)
+    return tuple(found)
+
+
+def _without(mesh: Mesh, skin: Skin, others: list[Skin]) -> Skin:
+    if not others:
+        return skin
+    taken = also_in(skin.faces, [side for other in others for side in other.faces])
+    sides = skin.sides & ~np.any([other.sides for other in others], axis=0)
+    return skin._replace(faces=chosen(mesh, skin.faces, ~taken), sides=sides)
+
+
+def _tell_overlaps(scene: Scene, found: list[Surface], skins: list[Skin]) -> None:
+    earlier: dict[str, list[Faces]] = {"film": [], "emissivity": []}
+    for surface, skin in zip(found, skins, strict=True):
+        entry = surface.entry
+        if not summed(scene.team, len(surface.held) if entry.temperature else surface.area):
+            cause = "its faces have no area, or another entry fixes their temperature"
+            if entry.power:
+                raise InputError(f"{entry.key}: {cause}. Give the power other faces.")
+            scene.log.warning(f"{entry.key}: it has no effect: {cause}.")
+        for name, faces in earlier.items():
+            if getattr(entry, name):
+                if summed(scene.team, bool(faces) and also_in(skin.faces, faces).any()):
+                    scene.log.warning(
+                        f"{entry.key}: an earlier entry has a {name} on some of its faces, and "
+                        "the two add up. If that is not meant, narrow one with `where`."
+                    )
+                faces += skin.faces
+
+
+def _measured(patches: tuple[Patch, ...]) -> tuple[Patch, ...]:
+    return tuple(patch._replace(measures=measures(patch)) for patch in patches)
+
+
+def _shares(scene: Scene, patches: tuple[Patch, ...]) -> Array:
+    return load(scene.mesh, patches, lambda _: 1.0, scene.team)

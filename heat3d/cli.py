@@ -1,0 +1,220 @@
+"""The commands heat3d and mgcube: arguments, messages and exit codes.
+
+Each command imports what it needs when it runs, so that --help answers at once.
+"""
+
+import gc
+import os
+import sys
+import time
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from . import __version__
+from .cluster import Launch, launch
+from .console import complain, progress_bar, say, stopping_cleanly, telling_of_compiling
+from .errors import EXPECTED, ConvergenceError, describe, exit_code
+from .machine import default_threads
+
+if TYPE_CHECKING:
+    from .pfem_util import Log
+
+MOST_THREADS = 1024
+START = """\
+the lecture's cube:  heat3d init && mgcube 20 20 20 && heat3d run
+a case file:         heat3d init heat-sink && heat3d run heat-sink.toml
+
+exit codes: 0 done, 1 cannot write or out of memory, 2 bad input, 3 not converged,
+130 interrupted"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return _dispatch(heat3d_parser(), argv)
+
+
+def mgcube_main(argv: Sequence[str] | None = None) -> int:
+    return _dispatch(mgcube_parser(), argv)
+
+
+def heat3d_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        "heat3d",
+        description="Finite-element heat conduction, after Kengo Nakajima's heat3D.",
+        epilog=START,
+        formatter_class=RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"heat3d {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def command(name: str, action: object, text: str, path: str | None = None) -> ArgumentParser:
+        sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        sub.set_defaults(action=action)
+        if path:
+            sub.add_argument("path", nargs="?", type=Path, default=".", metavar="PATH", help=path)
+        return sub
+
+    control = "a control file, or a folder with INPUT.DAT or case.toml (default: here)"
+    run = command("run", _run, "solve INPUT.DAT or a case file", control)
+    run.add_argument(
+        "-o",
+        "--output",
+        action="append",
+        type=Path,
+        metavar="FILE",
+        help="write this in place of the default; may be repeated. The extension picks the format: "
+        ".inp (UCD), .vtu, .pvtu, .pvd, .csv, .json (the summary), .png, .svg",
+    )
+    run.add_argument(
+        "--solver",
+        choices=["auto", "diag", "amg", "direct"],
+        help="CG with diagonal scaling (INPUT.DAT's default) or with multigrid, or banded "
+        "Cholesky; auto (a case file's default) takes the fastest",
+    )
+    run.add_argument("--threads", type=_threads, metavar="N", help="default: every processor")
+    run.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    text = "describe a case or a mesh, and find its faults, without solving"
+    command("check", _check, text, f"a mesh, or {control}")
+    init = command("init", _init, "write a starting INPUT.DAT, or an example; never overwrites")
+    init.add_argument("name", nargs="?", metavar="NAME", help="the example")
+    init.add_argument("--list", action="store_true", help="list the examples")
+    command("1d", _rod, "solve the rod of Nakajima's 1d.c", "its input (default: input.dat)")
+    return parser
+
+
+def mgcube_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        "mgcube", description="Write a box of hexahedra in heat3D's format.", allow_abbrev=False
+    )
+    parser.set_defaults(action=_mgcube)
+    parser.add_argument("--version", action="version", version=f"mgcube {__version__}")
+    add = parser.add_argument
+    add("counts", nargs="*", metavar="NX NY NZ", help="cells along each axis; asked for if missing")
+    add("-o", "--output", type=Path, metavar="FILE", help="default: cube.0; for parts, pcube")
+    add("--size", type=float, nargs=3, metavar=("LX", "LY", "LZ"), help="default: unit cells")
+    add("--parts", type=int, nargs=3, metavar=("PX", "PY", "PZ"), help="write FILE.0, FILE.1, ...")
+    return parser
+
+
+def _threads(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= MOST_THREADS:
+        raise ArgumentTypeError(f"give a whole number from 1 to {MOST_THREADS}, not '{text}'")
+    return int(text)
+
+
+def _dispatch(parser: ArgumentParser, argv: Sequence[str] | None) -> int:
+    args, started = parser.parse_args(argv), launch()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin beside ours
+    try:
+        with stopping_cleanly():
+            if args.action is _run or started.rank == 0:
+                args.action(args, started)
+    except EXPECTED as error:
+        if started.rank == 0:
+            complain(f"{parser.prog}: error", describe(error))
+        elif "mpi4py.MPI" not in sys.modules or sys.modules["mpi4py.MPI"].COMM_WORLD.size == 1:
+            time.sleep(3)  # the first exit ends the job, so let the first rank speak
+        return exit_code(error)
+    finally:
+        if argv is None:
+            gc.freeze()  # the process ends now, and need not sweep up numba's objects first
+    return 0
+
+
+@contextmanager
+def _log(quiet: bool, speaks: bool = True) -> Iterator["Log"]:
+    gc.disable()  # importing numba makes many objects and no garbage
+    import numba  # noqa: F401
+
+    from .pfem_util import Log
+
+    gc.freeze()
+    gc.enable()
+    log = Log(fatal=partial(complain, "heat3d: error"))
+    if speaks:
+        log = log._replace(warning=partial(complain, "warning"))
+    if speaks and not quiet:
+        log = log._replace(notice=partial(complain, "note"))
+    with telling_of_compiling(log.notice), progress_bar(speaks and not quiet) as progress:
+        yield log._replace(progress=progress)
+
+
+def _run(args: Namespace, started: Launch) -> None:
+    prints = started.rank == 0 and not args.quiet
+    failure = None
+    with _log(args.quiet, started.rank == 0) as log:
+        from .api import execute
+        from .results.report import report
+
+        if prints:
+            log = log._replace(
+                iteration=lambda number, residual: say(f"{number:5d}{residual:16.6E}"),
+                origin=lambda node, temperature: say(f"{node:8d}{temperature:16.6E}"),
+            )
+        try:
+            result = execute(args.path, args.output, args.solver, args.threads, started, log)
+        except ConvergenceError as error:
+            result, failure = error.result, error
+    if prints:
+        say(report(result.summary))
+    if failure:
+        raise failure
+
+
+def _check(args: Namespace, _: Launch) -> None:
+    with _log(quiet=False) as log:
+        from .check import check
+        from .team import working
+
+        with working(default_threads()) as team:
+            for text in check(args.path, team, log):
+                say(text)
+
+
+def _init(args: Namespace, _: Launch) -> None:
+    from .starters import examples, init
+
+    if args.list:
+        say("\n".join(f"{name:<18}{title}" for name, title in examples().items()))
+        return
+    paths = init(args.name, Path())
+    then = (
+        f"heat3d run {paths[0]}" if paths[0].suffix == ".toml" else "mgcube 20 20 20 && heat3d run"
+    )
+    say(f"Wrote {', '.join(map(str, paths))}. Next: {then}")
+
+
+def _rod(args: Namespace, _: Launch) -> None:
+    failure = None
+    with _log(quiet=False) as log:
+        from .api import execute
+        from .input_cntl import input_1d
+        from .results.report import rod_table
+
+        case, exact = input_1d(args.path)
+        try:
+            result = execute(case, [], None, None, Launch(), log)
+        except ConvergenceError as error:
+            result, failure = error.result, error
+    say(rod_table(result.summary, result.temperature, exact(result.xyz[:, 0])))
+    if failure:
+        raise failure
+
+
+def _mgcube(args: Namespace, _: Launch) -> None:
+    answer = " ".join(args.counts)
+    if not answer:
+        say(" NX,NY,NZ")
+        while len(answer.replace(",", " ").split()) < 3 and (line := sys.stdin.readline()):
+            answer += line  # as Fortran reads: on as many lines as it takes
+    with _log(quiet=False):
+        from .mgcube import mgcube, parse_counts
+        from .team import working
+
+        path = args.output or Path("pcube" if args.parts else "cube.0")
+        with working(default_threads()) as team:
+            mgcube(parse_counts(answer), path, args.size, args.parts, team)

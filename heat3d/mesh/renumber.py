@@ -1,0 +1,53 @@
+"""Number nodes and cells so that neighbours in the body are neighbours in memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..pfem_util import Array, Mesh
+from .repair import bounds
+from .subset import positions, take_cells, take_nodes
+
+FITS_THE_CACHE = 20_000  # nodes; the order of fewer does not matter
+
+
+class Order(NamedTuple):
+    """The user's node and cell for each of ours."""
+
+    nodes: Array
+    cells: Array
+
+
+def renumbered(mesh: Mesh) -> tuple[Mesh, Order | None]:
+    """The mesh itself, with no Order, if it is numbered well enough."""
+    if len(mesh.xyz) < FITS_THE_CACHE or not _scattered(mesh):
+        return mesh, None
+    owned = _along_a_curve(mesh.xyz[: mesh.owned], mesh.dim)
+    nodes = np.hstack([owned, np.arange(mesh.owned, len(mesh.xyz))])
+    mesh = take_nodes(mesh, nodes)
+    rows = [np.argsort(block.nodes[:, 0], kind="stable") for block in mesh.blocks]
+    return take_cells(mesh, rows), Order(nodes, positions(mesh, rows))
+
+
+def _scattered(mesh: Mesh) -> bool:
+    """Whether a cell's nodes, or one cell and the next, are many cross-sections of nodes apart."""
+    nodes = max(mesh.blocks, key=lambda block: len(block.ids)).nodes
+    rows = np.arange(0, len(nodes) - 1, len(nodes) // 1000 + 1)
+    span = np.ptp(np.hstack([nodes[rows], nodes[rows + 1]]), axis=1)
+    section = len(mesh.xyz) ** (1 - 1 / mesh.dim)
+    return bool(len(rows) and np.median(span) > min(10 * section + 100, len(mesh.xyz) / 4))
+
+
+def _along_a_curve(xyz: Array, dim: int) -> Array:
+    """Plane by plane if the nodes form a grid, else along Morton's Z-shaped curve."""
+    sample = xyz[:: len(xyz) // 10_000 + 1]
+    if np.prod([len(np.unique(axis)) for axis in sample.T], dtype=float) <= 4 * len(xyz):
+        return np.lexsort(xyz.T)
+    low, high = bounds(xyz)
+    steps = ((xyz - low) * ((2**20 - 1) / (high - low).max())).astype(np.int64)
+    bits = np.arange(10)
+    spaced = ((np.arange(1024)[:, None] >> bits & 1) << dim * bits).sum(axis=1)
+    code = np.zeros(len(xyz), np.int64)
+    for axis in range(dim):
+        code |= (spaced[steps[:, axis] >> 10] << 10 * dim | spaced[steps[:, axis] & 1023]) << axis
+    return np.argsort(code, kind="stable")

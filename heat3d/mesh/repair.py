@@ -1,0 +1,131 @@
+"""Make a mesh fit to solve on: mend what has one meaning, and refuse what has none."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..jacobi import CHUNK, volumes
+from ..pfem_util import Array, Block, Log, Mesh
+from ..team import Team, split, summed
+from .faces import all_faces, corner_keys, normals
+from .matching import first_twins
+from .subset import block_starts, without_unused
+
+FLAT = 1e-13  # a cell with less volume than this, against the cube of its size, has only rounding
+EXTENTS = (1e-50, 1e50)  # within these, a volume squared neither underflows nor overflows
+
+
+def repaired(mesh: Mesh, team: Team, log: Log) -> tuple[Mesh, Array]:
+    """The mesh with no unused node and no mirrored cell, and the volume of each cell."""
+    count = len(mesh.xyz)
+    mesh = without_unused(mesh)
+    if unused := summed(team, count - len(mesh.xyz)):
+        log.notice(f"{mesh.name}: {unused} of its nodes are in no cell, and are left out.")
+    _check_axes(mesh)
+    blocks, sizes = [], []
+    for block, start in zip(mesh.blocks, block_starts(mesh), strict=True):
+        sizes.append(size := _signed_volumes(mesh, block, start, team))
+        _check_twins(mesh, block, start)
+        if (mirrored := size < 0).any():
+            nodes = np.where(mirrored[:, None], block.nodes[:, block.element.mirror], block.nodes)
+            block = block._replace(nodes=np.ascontiguousarray(nodes))
+        blocks.append(block)
+    mesh, size = mesh._replace(blocks=tuple(blocks)), np.hstack(sizes)
+    if (size < 0).any() and (size > 0).any():
+        _check_folds(mesh, size < 0)
+    return mesh, np.abs(size)
+
+
+def cell_id(mesh: Mesh, position: int) -> int:
+    return int(np.hstack([block.ids for block in mesh.blocks])[position])
+
+
+def cell_error(mesh: Mesh, position: int, fault: str) -> InputError:
+    number = cell_id(mesh, position)
+    line = mesh.line_of(number) if mesh.line_of else 0
+    return InputError(f"{mesh.name}{f', line {line}' if line else ''}: element {number} {fault}")
+
+
+def bounds(xyz: Array) -> Array:
+    """(2, 3) the least and the greatest coordinates."""
+    # numpy reduces long rows many times faster than long columns.
+    whole = len(xyz) // 256 * 256
+    rows = xyz[:whole].reshape(-1, 3 * 256)
+    low = np.vstack([rows.min(axis=0, initial=np.inf).reshape(-1, 3), xyz[whole:]])
+    high = np.vstack([rows.max(axis=0, initial=-np.inf).reshape(-1, 3), xyz[whole:]])
+    return np.array([low.min(axis=0), high.max(axis=0)])
+
+
+def _check_axes(mesh: Mesh) -> None:
+    if not len(mesh.xyz):
+        return
+    low, high = bounds(mesh.xyz)
+    if not max(-low.min(), high.max()) < EXTENTS[1] or 0 < (high - low).max() < EXTENTS[0]:
+        raise InputError(
+            f"{mesh.name}: its coordinates run from {low.min():g} to {high.max():g}, beyond the "
+            f"sizes {EXTENTS[0]:g} to {EXTENTS[1]:g} that can be solved. Use another unit."
+        )
+    if ((high - low)[mesh.dim :] > 1e-9 * (high - low).max()).any():
+        cells, place = ("surfaces", "the xy-plane") if mesh.dim == 2 else ("lines", "the x-axis")
+        raise InputError(
+            f"{mesh.name}: its cells are {cells}, and they do not run along {place}. For a solid, "
+            f"mesh its volume (in Gmsh, give it a Physical Volume); for a {mesh.dim}D problem, "
+            "turn the mesh. Shells and frames in space cannot be solved."
+        )
+
+
+def _signed_volumes(mesh: Mesh, block: Block, start: int, team: Team) -> Array:
+    size, sound = np.empty(len(block.ids)), np.empty(len(block.ids), bool)
+    weights, dim = block.element.weights, block.element.dim
+    far = np.abs(block.element.nodes - block.element.nodes[0]).sum(axis=1).argmax()
+
+    def share(lo: int, hi: int) -> None:
+        for first in range(lo, hi, CHUNK):
+            rows = slice(first, min(first + CHUNK, hi))
+            nodes = block.nodes[rows]
+            parts = np.ascontiguousarray(volumes(mesh.xyz, block.element, nodes).T)
+            size[rows] = parts.sum(axis=0)
+            chord = mesh.xyz.take(nodes[:, far], axis=0) - mesh.xyz.take(nodes[:, 0], axis=0)
+            least = FLAT * np.einsum("cx,cx->c", chord, chord) ** (dim / 2)
+            sound[rows] = (parts * np.sign(size[rows])).min(axis=0) > least * weights.min()
+
+    split(team, share, len(size), work=block.element.slopes.size, align=CHUNK)
+    if not sound.all():
+        row = int(sound.argmin())
+        parts = volumes(mesh.xyz, block.element, block.nodes[row : row + 1])
+        slack = 1e-9 * np.ptp(mesh.xyz[block.nodes[row]], axis=0).max() ** dim
+        if parts.min() < -slack and parts.max() > slack:
+            fault = "is tangled: part of it is inside out. Check the order and place of its nodes"
+        else:
+            fault = "is flat: it has no volume. Check its nodes"
+        more = f" ({(~sound).sum()} elements are flat or tangled)" if (~sound).sum() > 1 else ""
+        raise cell_error(mesh, start + row, f"{fault}, or mesh again{more}.")
+    return size
+
+
+def _check_twins(mesh: Mesh, block: Block, start: int) -> None:
+    first = first_twins(block.nodes[:, : block.element.corners].copy())
+    if len(repeated := np.flatnonzero(first != np.arange(len(first)))):
+        raise cell_error(
+            mesh,
+            start + repeated[0],
+            f"has the same corners as element {block.ids[first[repeated[0]]]}, "
+            "so it would conduct twice. Remove one of them.",
+        )
+
+
+def _check_folds(mesh: Mesh, mirrored: Array) -> None:
+    """A mirrored cell is harmless if only its nodes' order is, and not if it overlaps others."""
+    faces = all_faces(mesh)
+    first = first_twins(corner_keys(faces))
+    cells = np.hstack([side.cells for side in faces])
+    normal = np.vstack([normals(mesh, side) for side in faces])
+    folded = (mirrored[cells] != mirrored[cells[first]]) & ((normal * normal[first]).sum(1) > 0)
+    if folded.any():
+        pair = cells[folded.argmax()], cells[first[folded.argmax()]]
+        inverted, other = pair if mirrored[pair[0]] else pair[::-1]
+        raise cell_error(
+            mesh,
+            inverted,
+            f"is tangled: it is inside out and overlaps element {cell_id(mesh, other)}. "
+            "Check the place of its nodes, or mesh again.",
+        )

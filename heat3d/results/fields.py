@@ -1,0 +1,82 @@
+"""A temperature as a result file shows it: in the user's order, with its heat flux."""
+
+from functools import partial
+
+import numpy as np
+
+from ..case.model import Model
+from ..compiled import fused_kernel
+from ..elements import shape_slopes, shape_values
+from ..integrals import Moment, Patch, at_points, centres, interpolate, part, used
+from ..jacobi import BATCH, DET, gather, in_3d, jacobi
+from ..mat_ass_main import conductivities
+from ..mesh.subset import block_starts, inverse, positions, take_cells, take_nodes, used_nodes
+from ..pfem_util import Array, Field
+
+
+def field_of(model: Model, now: Moment) -> Field:
+    """Of a rank's part, this has the cells whose first node the rank owns."""
+    mesh, temperature, material = (
+        model.shown._replace(groups=()),
+        now.temperature,
+        model.material_of,
+    )
+    cells: Array | slice = slice(None)
+    if model.order:
+        cells = inverse(model.order.cells, mesh.cells)
+        temperature = temperature[inverse(model.order.nodes, len(temperature))]
+    if not model.case.original:  # which shows the mesh file's own numbers
+        numbers = np.split(material[cells], block_starts(mesh)[1:])
+        blocks = (b._replace(material=n) for b, n in zip(mesh.blocks, numbers, strict=True))
+        mesh = mesh._replace(blocks=tuple(blocks))
+    if mesh.part:
+        rows = [np.flatnonzero(block.nodes[:, 0] < mesh.owned) for block in mesh.blocks]
+        cells = np.arange(mesh.cells)[cells][positions(mesh, rows)]
+        nodes = np.flatnonzero(used_nodes(mesh := take_cells(mesh, rows)))
+        mesh, temperature = take_nodes(mesh, nodes)._replace(part=None), temperature[nodes]
+    flux = partial(_heat_flux, model, now, cells)
+    return Field(mesh, temperature, flux, now.time if model.case.time else None)
+
+
+def _heat_flux(model: Model, now: Moment, cells: Array | slice) -> Array:
+    """−k grad T at the centre of each of these cells."""
+    mesh, fluxes = model.mesh, []
+    for block, start in zip(mesh.blocks, block_starts(mesh), strict=True):
+        element, flux = block.element, np.empty((len(block.ids), 3))
+        centre = element.nodes[: element.corners].mean(axis=0, keepdims=True)
+        slopes, values = in_3d(shape_slopes(element, centre)), shape_values(element, centre)
+        _gradients(mesh.xyz, block.nodes, slopes, element.dim, now.temperature, flux)
+        numbers = model.material_of[start : start + len(flux)]
+        for number, material in enumerate(model.case.materials, 1):
+            patch, at = Patch(mesh, element, block.nodes), dict[str, Array | float](t=now.time)
+            if not len(rows := np.flatnonzero(numbers == number)):
+                continue
+            if used(material.conductivity) - {"t"}:
+                patch = part(patch, rows)
+                at |= at_points(centres(patch)[:, :, None])
+                at["T"] = interpolate(now.temperature[:, None], 0, patch.nodes, values)
+            flux[rows] *= -conductivities(material, patch, at)[:, :, 0].T
+        fluxes.append(flux)
+    return np.vstack(fluxes)[cells] + 0.0  # turns −0 into 0
+
+
+@fused_kernel
+def _gradients(
+    xyz: Array, nodes: Array, slopes: Array, dim: int, temperature: Array, result: Array
+) -> None:
+    local, inverse = np.empty((nodes.shape[1], 3, BATCH)), np.empty((DET + 1, BATCH))
+    for first in range(0, len(nodes), BATCH):
+        gather(xyz, nodes, first, local)
+        jacobi(local, slopes, 0, dim, inverse)
+        for cell in range(first, min(first + BATCH, len(nodes))):
+            d0 = d1 = d2 = 0.0
+            for a in range(1, nodes.shape[1]):
+                rise = temperature[nodes[cell, a]] - temperature[nodes[cell, 0]]
+                d0 += rise * slopes[0, a, 0]
+                d1 += rise * slopes[0, a, 1]
+                d2 += rise * slopes[0, a, 2]
+            for i in range(3):
+                row, c = 3 * i, cell - first
+                result[cell, i] = (
+                    inverse[row, c] * d0 + inverse[row + 1, c] * d1 + inverse[row + 2, c] * d2
+                )

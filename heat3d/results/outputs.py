@@ -1,0 +1,101 @@
+"""Which files a run writes, checked before it solves; and the formats beyond the original's."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..case.records import Case
+from ..errors import InputError, import_extra, nearest
+from ..formats.files import check_writable
+from ..pfem_util import Field, Log
+from ..team import Team
+
+PICTURES = ".png", ".svg"
+FORMATS = ".inp", ".vtu", ".pvtu", ".pvd", ".csv", ".json", *PICTURES
+
+
+def kind(path: Path) -> str:
+    return path.suffix.lower()
+
+
+def planned(case: Case, asked: Sequence[Path] | None, team: Team) -> list[Path]:
+    """The summary comes last, for it has the seconds that the others took."""
+    control = Path(case.name)
+    suffix = ".pvd" if case.time else ".pvtu" if team.ranks > 1 else ".vtu"
+    default = control.with_name("test.inp") if case.original else control.with_suffix(suffix)
+    paths = list((case.outputs or [default]) if asked is None else asked)
+    paths = list({path.resolve(): path for path in paths}.values())
+    for path in paths:
+        check_format(path)
+        if team.rank == 0:
+            check_writable(path)
+    return sorted(paths, key=lambda path: kind(path) == ".json")
+
+
+def check_format(path: Path) -> None:
+    if kind(path) not in FORMATS:
+        raise InputError(
+            f"{path}: its extension names no format that heat3d writes. "
+            + nearest(kind(path), FORMATS)
+        )
+    if kind(path) in PICTURES:
+        import_extra("matplotlib", "plot", f"{path}: a picture")
+
+
+def protect(inputs: Sequence[str], outputs: Sequence[Path]) -> None:
+    for path in filter(Path.exists, outputs):
+        if any(Path(name).exists() and path.samefile(name) for name in inputs):
+            raise InputError(
+                f"{path}: this is one of the run's inputs, and a result would replace it. "
+                "Name another output with -o."
+            )
+
+
+@contextmanager
+def saving(paths: Sequence[Path], team: Team, log: Log) -> Iterator[list[Callable[[Field], None]]]:
+    """For each series among `paths`, a function that adds a step to it."""
+    with ExitStack() as stack:
+        savers = []
+        for path in paths:
+            if kind(path) == ".pvd":
+                from ..formats.series import series
+
+                savers.append(stack.enter_context(series(path, team, log)))
+        yield savers
+
+
+def share_to_write(path: Path, field: Field, team: Team) -> Field | None:
+    """In a PVD or a PVTU each rank writes its piece. Any other file is the first rank's alone."""
+    if team.ranks == 1 or kind(path) in (".pvd", ".pvtu"):
+        return field
+    if kind(path) == ".json" or (kind(path) == ".csv" and field.time is not None):
+        return field if team.rank == 0 else None  # they show only the summary
+    from ..mesh.partition import gathered
+
+    return gathered(field, team)
+
+
+def write_other(
+    path: Path, field: Field, summary: dict[str, Any], unit: str | None, team: Team, log: Log
+) -> None:
+    """Any format but UCD."""
+    from ..formats import tables, vtu
+
+    if kind(path) == ".pvd":
+        with saving([path], team, log) as (save,):
+            save(field._replace(time=field.time or 0.0))
+    elif kind(path) == ".pvtu":
+        vtu.write_pvtu(path, field, team, log)
+    elif kind(path) == ".vtu":
+        vtu.write_vtu(path, field)
+    elif kind(path) == ".json":
+        tables.write_json(path, summary)
+    elif kind(path) == ".csv" and "history" in summary:
+        tables.write_history_csv(path, summary["history"])
+    elif kind(path) == ".csv":
+        tables.write_nodal_csv(path, field)
+    else:
+        from .picture import write_picture
+
+        write_picture(path, field, summary, unit)

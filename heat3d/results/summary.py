@@ -1,0 +1,109 @@
+"""The summary: a run's results as plain numbers, ready for JSON."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from ..case.model import Model
+from ..case.zones import Surface
+from ..integrals import Moment
+from ..pfem_util import Array, Log
+from ..team import extremes, summed
+from .balance import Balance
+
+FORMAT = 1
+Timing = Callable[[str], AbstractContextManager[None]]
+
+
+def summarise(model: Model, now: Moment, balance: Balance) -> dict[str, Any]:
+    mesh, team = model.mesh, model.team
+    low, high = extremes(team, now.temperature)
+    cells = sum(int((block.nodes[:, 0] < mesh.owned).sum()) for block in mesh.blocks)
+    return {
+        "format": FORMAT,
+        "nodes": summed(team, mesh.owned),
+        "elements": summed(team, cells),
+        "bounds": {"min": model.bounds[0].tolist(), "max": model.bounds[1].tolist()},
+        "volume": model.volume,
+        "temperature": {"min": low, "max": high},
+        "probes": probe_values(model, now.temperature),
+        "boundaries": {
+            surface.entry.name: {"heat_flow": flow, **_on_surface(model, surface, now.temperature)}
+            for surface, flow in zip(model.surfaces, balance.flows, strict=True)
+        },
+        "generated": balance.generated,
+        "stored": balance.stored,
+        "imbalance": balance.imbalance,
+    }
+
+
+def probe_values(model: Model, temperature: Array) -> dict[str, float]:
+    own = np.array([(weights * temperature[nodes]).sum() for nodes, weights in model.probes])
+    names = [probe.name for probe in model.case.probes]
+    return dict(zip(names, summed(model.team, own).tolist(), strict=True))
+
+
+def new_history(model: Model) -> dict[str, Any]:
+    return {
+        "time": [],
+        "probes": {probe.name: [] for probe in model.case.probes},
+        "heat_flow": {entry.name: [] for entry in model.case.boundaries},
+        "imbalance": [],
+    }
+
+
+def record(history: dict[str, Any], model: Model, now: Moment, balance: Balance) -> None:
+    history["time"].append(now.time)
+    history["imbalance"].append(balance.imbalance)
+    for name, value in probe_values(model, now.temperature).items():
+        history["probes"][name].append(value)
+    for flows, flow in zip(history["heat_flow"].values(), balance.flows, strict=True):
+        flows.append(flow)
+
+
+def stopwatch(*phases: str) -> tuple[dict[str, float], Timing]:
+    """The seconds of each phase, and a context manager that adds to them."""
+    seconds = dict.fromkeys(phases, 0.0)
+
+    @contextmanager
+    def timing(phase: str) -> Iterator[None]:
+        start = perf_counter()
+        yield
+        seconds[phase] += perf_counter() - start
+
+    return seconds, timing
+
+
+def noting_warnings(log: Log) -> tuple[list[str], Log]:
+    """A list, and a log that also adds its warnings to it."""
+    warnings: list[str] = []
+
+    def warning(text: str) -> None:
+        warnings.append(text)
+        log.warning(text)
+
+    return warnings, log._replace(warning=warning)
+
+
+def tell_origin(model: Model, now: Moment, log: Log) -> None:
+    """The original prints the temperature of the node at (0, 0, 0), if there is one."""
+    xyz = model.mesh.xyz[: model.mesh.owned]
+    rows = np.flatnonzero(xyz[:, 0] == 0)
+    rows = rows[~xyz[rows].any(axis=1)]
+    own = zip(model.mesh.node_ids[rows].tolist(), now.temperature[rows].tolist(), strict=True)
+    for found in model.team.gather(list(own)):
+        for node, temperature in found:
+            log.origin(node, temperature)
+
+
+def _on_surface(model: Model, surface: Surface, temperature: Array) -> dict[str, float | None]:
+    values = temperature[surface.nodes]
+    low, high = extremes(model.team, values)
+    if low > high:
+        return {"area": 0.0, "min": None, "max": None, "mean": None}
+    weights = surface.shares if surface.area else np.ones(len(values))
+    above, total = summed(model.team, np.array([(weights * (values - low)).sum(), weights.sum()]))
+    return {"area": surface.area, "min": low, "max": high, "mean": low + float(above / total)}
