@@ -8,6 +8,7 @@ import re
 import numpy as np
 
 from ..compiled import kernel
+from ..mesh.matching import first_twins
 from ..pfem_util import Array
 from ..team import Team
 from .gathering import Batch, by_tag, corners_of, dim_of, joined, size_of
@@ -26,6 +27,7 @@ from .gmsh_sections import (
     whole,
     width,
 )
+from .scan_ids import find_rows
 
 SIZES = np.array([size_of(TYPES[kind]) if kind in TYPES else 0 for kind in range(max(TYPES) + 1)])
 COUNT_LINE = re.compile(rb"\s*(\d{1,18})[ \t\r]*\n")
@@ -46,7 +48,8 @@ def read_version_2(sections: list[Section], types: dict[Kind, str] | None, team:
     contents = Contents(joined(ids), np.vstack(xyz), [], [], {})
     start = 0
     for section, places, batch in runs:
-        physicals, (kept, position) = np.asarray(batch.material), _once_each(batch)
+        physicals = np.asarray(batch.material)
+        kept, position = _once_each(batch, contents.node_ids, team)
         for number, cells in by_tag(physicals).items():
             if number:
                 members = contents.members.setdefault((dim_of(batch.element), number), [])
@@ -150,17 +153,10 @@ def _walk_cells(words: Array, binary: bool, sizes: Array, table: Array) -> tuple
     return cell, at
 
 
-def _once_each(batch: Batch) -> tuple[Array | slice, Array]:
-    """The cells that do not repeat an earlier one, and which of those each cell is."""
-    corners, cells = batch.nodes[:, : corners_of(batch.element)], np.arange(len(batch.ids))
-    # Sorting rows is slow, and seldom needed: cells with the same corners have the same product.
-    products = np.sort((2 * corners + (2**40 + 1)).prod(axis=1))
-    if (products[1:] != products[:-1]).all():
-        return slice(None), cells
-    corners = np.sort(corners, axis=1)  # a group that reverses an entity reverses its cells too
-    order = np.lexsort(corners.T)
-    new = np.append(True, (corners[order[1:]] != corners[order[:-1]]).any(axis=1))
-    original = np.empty_like(cells)
-    original[order] = order[new][np.cumsum(new) - 1]
+def _once_each(batch: Batch, node_ids: Array, team: Team) -> tuple[Array, Array]:
+    """A mask of the cells that do not repeat an earlier one, and which of those each cell is."""
+    corners = find_rows(node_ids, batch.nodes[:, : corners_of(batch.element)], team)
+    cells = np.arange(len(corners))
+    original = np.where((corners < 0).any(axis=1), cells, first_twins(corners))
     kept = original == cells
     return kept, (np.cumsum(kept) - 1)[original]
