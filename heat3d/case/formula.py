@@ -72,7 +72,7 @@ HINTS = {  # by a pattern in a text that is no formula; the first that fits
     r"(?<![<>=!])=(?!=)": "Compare with ==, <= or >=, and leave out any 'name =' in front.",
     r"^[^(]*\d,\d": "Write decimals with a point, not a comma.",
     r"\?|\bif\b(?!.*\belse\b)|\bif ?\(.*,": "Write a choice as: a if condition else b.",
-    r"\d[dD][-+]?\d": "Write an exponent with e, as in 1e-8.",
+    r"\d\.?[dD][-+]?\d": "Write an exponent with e, as in 1e-8.",
     r"(?<![\w.])[\d.]+(?![\d.]|[eE][-+]?\d) ?(?!(if|else|and|or)\b)[^\d\s*/+<>=!%,)-]": (
         "Write * for every product, and leave out units."
     ),
@@ -137,9 +137,7 @@ def _check_call(name: str, count: int, key: str) -> None:
     wanted = 1 if name in UNARY else 2
     if count < wanted or (count > wanted and name not in VARIADIC):
         words = "1 argument" if name in UNARY else f"2{' or more' * (name in VARIADIC)} arguments"
-        raise InputError(
-            f"{key}: {name} takes {words}, not {count}. Write decimals with a point."
-        )
+        raise InputError(f"{key}: {name} takes {words}, not {count}. Write decimals with a point.")
 
 
 def _operands(node: ast.expr) -> list[ast.expr]:
@@ -194,7 +192,7 @@ def _walk(node: ast.expr, variables: Variables, forgiving: bool) -> Any:
         case ast.Constant(int() | float() as number):
             return float(number)
         case ast.Name(name):
-            return CONSTANTS[name] if name in CONSTANTS else np.asarray(variables[name], float)
+            return CONSTANTS[name] if name in CONSTANTS else np.array(variables[name], float)
         case ast.Call(ast.Name(name)):
             return UNARY[name](*values) if name in UNARY else reduce(FUNCTIONS[name], values)
         case ast.UnaryOp(op):
@@ -246,7 +244,9 @@ def _solve(node: ast.expr, target: float) -> list[float]:
             return [target]
         case ast.UnaryOp(ast.USub(), inner):
             return _solve(inner, -target)
-        case ast.Call(ast.Name("abs"), [inner]) if "abs" not in ast.unparse(inner):
+        case ast.Call(ast.Name("abs"), [inner]):
+            if any(isinstance(part, ast.Call) for part in ast.walk(inner)):
+                return []  # each further abs would double the work
             return _solve(inner, target) + _solve(inner, -target)
         case ast.BinOp(inner, op, other) if not variables_of(other):
             c = float(evaluate(other, {}))

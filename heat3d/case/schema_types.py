@@ -6,7 +6,6 @@ Each reader takes an `Item`, and returns its content or raises an error that sta
 import os
 import re
 from collections.abc import Collection, Mapping, Sequence
-from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
@@ -54,7 +53,7 @@ def plain(thing: Any, name: str, room: int = MAX_NESTING) -> Any:
             return thing
         case int() if abs(thing) < 2**63:
             return int(thing)
-        case Real():
+        case int():
             return float(thing) if abs(thing) < 2**1023 else np.inf
         case os.PathLike():
             return os.fsdecode(thing)
