@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .case.records import Boundary, Box, Case, Material, MeshFile, Section, Selection, Source, Value
-from .case.values import constant
+from .case.values import POSITIVE, Range, checked, constant
 from .errors import InputError
 from .formats.scan import WORD, decoded, real_number, refuse_surplus, whole_number
 from .formats.text import plain_text, read_bytes
@@ -22,6 +22,7 @@ from .pfem_util import MAX_NODES, Array, SolverSettings
 
 LARGEST_CONTROL_FILE = 2**26  # bytes: a case file may hold long tables
 LONGEST_NAME = 4096
+RESIDUAL = Range("from 0 to below 1, such as 1.0e-08", 0.0, 1 - 2**-53)
 
 # A table's header, or a key and the start of its value.
 _TOML = re.compile(rb"""\[\[?[\w. "'-]+\]\]?\s*(#|$)|[\w."-]+\s*=\s*["'\[{\d]""")
@@ -91,14 +92,14 @@ def input_1d(path: Path) -> Rod:
     (limit,) = _read_numbers(lines[2], whole_number, "the iteration limit")
     (tolerance,) = _read_numbers(lines[3], real_number, "the tolerance")
 
-    cells = int(_positive(count))
-    length = cells * _positive(dx)
+    cells = int(checked(*count, POSITIVE))
+    length = cells * checked(*dx, POSITIVE)
     if cells >= MAX_NODES or not np.isfinite(length):
         raise InputError(f"{count.key}: the rod is too long. Use fewer or shorter elements.")
     require_memory(200 * cells, f"{count.key}: a rod of {cells} elements", "Use fewer.")
     box = Box(count.key, (np.arange(cells + 1) * dx.number,), "line2")
     case = _original_case(path, box, cond, constant(*heat), "Xmin", _solver(limit, tolerance))
-    section = Section(area.key, area=constant(area.key, _positive(area)))
+    section = Section(area.key, area=constant(*area, POSITIVE))
     return Rod(
         case._replace(section=section),
         lambda x: heat.number * x * (2 * length - x) / (2 * cond.number),
@@ -113,9 +114,7 @@ def _original_case(
     return Case(
         name=str(path),
         mesh=mesh,
-        materials=(
-            Material(cond.key, Selection(cond.key), (constant(cond.key, _positive(cond)),)),
-        ),
+        materials=(Material(cond.key, Selection(cond.key), (constant(*cond, POSITIVE),)),),
         sources=(Source(heat.key, Selection(heat.key), power_density=heat),),
         boundaries=(Boundary(key, fixed, Selection(key, (fixed,)), temperature=constant(key, 0)),),
         solver=solver,
@@ -133,18 +132,7 @@ def _heat(qvol: Entry, xc: Array, yc: Array) -> Array:
 
 
 def _solver(limit: Entry, tolerance: Entry) -> SolverSettings:
-    if not 0 <= tolerance.number < 1:
-        raise InputError(
-            f"{tolerance.key}: {tolerance.number:g} is not from 0 to below 1. "
-            "Use a relative residual such as 1.0e-08."
-        )
-    return SolverSettings("diag", tolerance.number, int(_positive(limit)))
-
-
-def _positive(entry: Entry) -> float:
-    if entry.number <= 0:
-        raise InputError(f"{entry.key}: {entry.number:g} is not positive. Use a value above 0.")
-    return entry.number
+    return SolverSettings("diag", checked(*tolerance, RESIDUAL), int(checked(*limit, POSITIVE)))
 
 
 def _read_lines(path: Path) -> list[Line]:

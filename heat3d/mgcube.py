@@ -174,7 +174,7 @@ def _owned(grid: Grid, parts: Sequence[int], rank: int) -> Brick:
 
 
 def _neighbours(parts: Sequence[int], rank: int) -> list[int]:
-    position = np.unravel_index(rank, parts, order="F")
+    position = map(int, np.unravel_index(rank, parts, order="F"))
     near = [range(max(at - 1, 0), min(at + 2, n)) for at, n in zip(position, parts, strict=True)]
     ranks = {int(np.ravel_multi_index(at, parts, order="F")) for at in product(*near)}
     return sorted(ranks - {rank})

@@ -17,6 +17,7 @@ from .scan_number import (
     POINT,
     TENS,
     ZERO,
+    exact_part,
     times_ten,
 )
 
@@ -76,8 +77,8 @@ def _prepared(column: Wholes | Reals) -> Wholes | Reals:
     """With the one type of array that its kernel is compiled for, and its final width."""
     values = column.values if column.values.ndim == 2 else column.values[:, None]
     if isinstance(column, Reals):
-        return Reals(np.require(values, np.float64, "CW"), column.decimals)
-    values = np.require(values, np.int64, "CW")
+        return Reals(np.require(values, np.float64, ["C", "W"]), column.decimals)
+    values = np.require(values, np.int64, ["C", "W"])
     longest = max(len(str(values.min(initial=0))), len(str(values.max(initial=0))))
     return Wholes(values, max(column.width, longest + 1))
 
@@ -146,7 +147,7 @@ def _print_reals(values: Array, decimals: int, lines: Array, start: int) -> int:
     return undecided
 
 
-@kernel
+@exact_part
 def _rounded(size: float, decimals: int) -> tuple[int, int]:
     """The digits and the exponent. The digits are -1 for a size out of range or too near a tie."""
     if size == 0:

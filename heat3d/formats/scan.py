@@ -8,7 +8,7 @@ is unusual, and Python then reads that one word or says what is wrong with it.
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -24,8 +24,9 @@ PIECE = 2**19  # bytes that a thread takes at a time
 WHOLE_DIGITS = 18  # so many always fit in 64 bits
 
 _BLANKS = b" \t\r\v\f,;"
-WORD = re.compile(rb"[^\s,;#!]+")
-_GAP = re.compile(rb"(?:[\s,;]+|[#!][^\n]*)*+")
+_WIDE_BLANK = rb"\xe3\x80\x80|\x81\x40"  # of a Japanese keyboard, in UTF-8 and Shift-JIS
+WORD = re.compile(rb"(?:(?!%s)[^\s,;#!])++" % _WIDE_BLANK)
+_GAP = re.compile(rb"(?:[\s,;]+|%s|[#!][^\n]*)*+" % _WIDE_BLANK)
 
 SPACE, NEWLINE = b" \n"
 OTHER, BLANK, LINE_END, COMMENT = range(4)
@@ -90,15 +91,13 @@ def read_table(
     cursor: Cursor, rows: int, wholes: int, reals: int, what: str
 ) -> tuple[Array, Array]:
     """Records of whole numbers and then reals: (rows, wholes) int64 and (rows, reals) float64."""
-    data, numbers = cursor.data, rows * (wholes + reals)
-    if 2 * numbers - 1 > len(data) - cursor.at:
-        raise _cut_off(Cursor(data, cursor.path, cursor.team, len(data)), what)
-    require_memory(8 * numbers, f"Reading {cursor.path}", "Use a smaller mesh.")
+    width, end = wholes + reals, len(cursor.data)
+    if 2 * rows * width - 1 > end - cursor.at:
+        raise _cut_off(cursor, what)
+    require_memory(8 * rows * width, f"Reading {cursor.path}", "Use a smaller mesh.")
     left, right = np.empty((rows, wholes), np.int64), np.empty((rows, reals))
     done = _read_ahead(cursor, left, right)
-    if _fill(cursor, len(data), left[done:], right[done:], what) < numbers - done * (
-        wholes + reals
-    ):
+    if _fill(cursor, end, left[done:], right[done:], what) < (rows - done) * width:
         raise _cut_off(cursor, what)
     return left, right
 
@@ -156,8 +155,11 @@ def _fill(cursor: Cursor, stop: int, wholes: Array, reals: Array, what: str) -> 
     row = column = 0
     while True:
         cursor.at, row, column = _scan(text, cursor.at, stop, row, column, wholes, reals)
-        if row == len(wholes) or not (word := WORD.match(cursor.data, cursor.at, stop)):
+        if row == len(wholes) or cursor.at >= stop:
             return row * width + column
+        if not (word := WORD.match(cursor.data, cursor.at, stop)):
+            skip_gap(cursor)
+            continue
         try:
             if column == width:
                 refuse_surplus(word[0], _line_around(cursor), what)
@@ -240,6 +242,8 @@ def whole_number(word: bytes, what: str) -> int:
 
 def refuse_surplus(word: bytes, line: bytes, what: str) -> None:
     """The word after a record may be a label. A number there means that we have misread it."""
+    if re.fullmatch(rb"[eEdD][+-]\d+", word):
+        raise InputError(f"the exponent {shown(word)} in {what} stands apart. Remove the blank.")
     if number(word) is None:
         return
     if re.search(rb"(?<![\d.,])\d+,\d+(?![\d.,])", line):
@@ -255,7 +259,7 @@ def refuse_surplus(word: bytes, line: bytes, what: str) -> None:
 
 def _cut_off(cursor: Cursor, what: str) -> InputError:
     return fault(
-        cursor,
+        replace(cursor, at=len(cursor.data)),
         f"the file ends before the end of {what}. It is cut off, or a count is too large: "
         "copy or make it again.",
     )

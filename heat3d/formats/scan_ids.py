@@ -29,8 +29,8 @@ def find_rows(ids: Array, wanted: Array, team: Team) -> Array:
         table = np.full(span + 2, -1, np.int32)  # its two ends catch all that is out of range
         table[ids - lowest + 1] = np.arange(len(ids), dtype=np.int32)
     else:
-        table = np.argsort(ids)
-        ascending = ids[table]
+        order = np.argsort(ids)
+        ascending = ids[order]
 
     def look_up(lo: int, hi: int) -> None:
         for first in range(lo, hi, BATCH):
@@ -38,7 +38,7 @@ def find_rows(ids: Array, wanted: Array, team: Team) -> Array:
             if dense:
                 table.take(wanted[batch] - lowest + 1, mode="clip", out=rows[batch])
             else:
-                near = table.take(np.searchsorted(ascending, wanted[batch]), mode="clip")
+                near = order.take(np.searchsorted(ascending, wanted[batch]), mode="clip")
                 rows[batch] = np.where(ids[near] == wanted[batch], near, -1)
 
     split(team, look_up, len(wanted), work=3 * wanted[0].size)

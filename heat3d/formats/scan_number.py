@@ -4,6 +4,7 @@
 """
 
 import re
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,10 @@ ZERO, NINE, POINT, PLUS, MINUS, LETTER_E, LETTER_D = b"09.+-ed"
 LOWER_CASE = 0x20  # the bit that makes a letter so
 LARGEST_POWER = 250  # beyond it, the small half of a product would underflow
 LARGEST_EXACT_POWER = 22
+
+# Not `inlined_kernel`: fusing a·b + c would spoil the exact product. With no counting of
+# references to the text (_nrt), a number takes a third less time.
+exact_part = partial(kernel, forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 
 def number(word: bytes) -> float | None:
@@ -35,7 +40,7 @@ def _power_of_ten(power: int) -> tuple[float, float]:
 TENS = np.array([_power_of_ten(power) for power in range(-LARGEST_POWER, LARGEST_POWER + 1)])
 
 
-@kernel
+@exact_part
 def times_ten(value: float, power: int) -> tuple[float, float]:
     """value · 10^power as a sum of two doubles, good to 30 digits: Dekker's exact product."""
     ten, lacking = TENS[power + LARGEST_POWER, 0], TENS[power + LARGEST_POWER, 1]
@@ -47,7 +52,7 @@ def times_ten(value: float, power: int) -> tuple[float, float]:
     return product, error + value * lacking
 
 
-@kernel
+@exact_part
 def scan_real(text: Array, at: int, stop: int) -> tuple[float, int]:
     """The number that starts at `at`, and where it ends. It is nan if `number` must decide."""
     sign = -1.0 if text[at] == MINUS else 1.0

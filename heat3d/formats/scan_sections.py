@@ -11,7 +11,18 @@ import numpy as np
 from ..errors import InputError
 from ..pfem_util import MAX_NODES, Array, Group
 from ..team import Team
-from .scan import Cursor, decoded, fault, line_at, read_line, read_list, read_table, shown, skip_gap
+from .scan import (
+    WORD,
+    Cursor,
+    decoded,
+    fault,
+    line_at,
+    read_line,
+    read_list,
+    read_table,
+    shown,
+    skip_gap,
+)
 from .scan_ids import find_rows, first_repeat
 from .scan_number import number
 from .text import plain_text, read_bytes
@@ -20,7 +31,7 @@ HEX8 = 361  # the original's code for its one element
 HEAD = 2**16  # bytes in which a format shows itself
 FIELD = 10  # the width of its integers
 
-_NAME = re.compile(rb"""'([^']*)'|"([^"]*)"|([^\s,;#!]+)""")
+_NAME = re.compile(rb"""'([^']*)'|"([^"]*)"|(%s)""" % WORD.pattern)
 
 
 def open_text(path: Path, team: Team) -> Cursor:
@@ -57,7 +68,7 @@ def list_fault(start: Cursor, position: int, message: str) -> InputError:
     cursor = replace(start)
     while position >= 0:
         line = re.split(rb"[#!]", read_line(cursor, "the list"))[0]
-        position -= len(re.findall(rb"[^\s,;]+", line))
+        position -= len(WORD.findall(line))
     return fault(replace(cursor, at=cursor.at - 1), message)
 
 
