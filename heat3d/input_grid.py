@@ -21,6 +21,7 @@ from .formats.scan_sections import (
     material_groups,
     read_counts,
     read_elements,
+    read_head,
     read_node_groups,
     read_types,
     refuse_repeats,
@@ -39,7 +40,7 @@ MESHIO_SUFFIXES = {
 _COMMENTS = rb"(?:\s|[#!][^\n]*\n)*+"
 _GMSH = re.compile(rb"\s*\$[A-Za-z]+\s*\n")
 _ABAQUS = re.compile(rb"^[ \t]*\*[*A-Za-z]", re.MULTILINE)
-_NUMBER_FIRST = re.compile(_COMMENTS + rb"[-+\d]")
+_NUMBER_FIRST = re.compile(_COMMENTS + rb"[-+]?\d+(?![\w.-])")
 _CUBE = re.compile(_COMMENTS + rb"\d+\s*\n\s*\d+(?:[ \t]+[-+.\deEdD]+){3}\s*\n")
 _UCD = re.compile(_COMMENTS + rb"\d+(?:[ \t]+\d+){4}\s*\n")
 
@@ -117,6 +118,15 @@ def read_mesh(path: Path, team: Team, log: Log) -> Mesh:
         "Name a cube.0 from mgcube, a Gmsh or Abaqus mesh, or one that meshio reads, such as "
         "a .vtu or .med."
     )
+
+
+def is_mesh(path: Path) -> bool:
+    """Rather than a control file or a folder."""
+    if path.suffix == ".0" or is_partitioned(path):
+        return not os.path.isdir(path)
+    if path.suffix.lower() == ".toml" or path.name.upper() == "INPUT.DAT":
+        return False
+    return _format_of(path, read_head(path)) is not None
 
 
 def _format_of(path: Path, head: bytes) -> str | None:

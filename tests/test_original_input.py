@@ -14,7 +14,7 @@ from heat3d.case.records import MeshFile
 from heat3d.errors import InputError
 from heat3d.formats.parts import is_partitioned
 from heat3d.input_cntl import control_file, input_1d, input_cntl
-from heat3d.input_grid import input_grid, read_mesh
+from heat3d.input_grid import input_grid, is_mesh, read_mesh
 from heat3d.mgcube import mgcube
 from heat3d.pfem_util import Log
 from heat3d.team import Team
@@ -221,6 +221,14 @@ def test_a_file_cut_off_anywhere_before_its_trailer_is_refused(tmp_path, cube):
     for length in *range(0, end, 7), *range(end - 25, end):
         with pytest.raises(InputError, match=r"cube\.0, line \d+: "):
             read(saved(tmp_path / "cube.0", cube[:length]))
+
+
+def test_meshes_are_told_from_control_files(tmp_path, cube):
+    meshes = {"block.dat": cube, "a.txt": "$MeshFormat\n4.1 0 8\n", "b": "*NODE\n", "c.vtu": "<"}
+    controls = {"INPUT.DAT": "20\n9\n", "other.dat": "20" + CONTROL, "case": "[mesh]\n"}
+    for name, text in (meshes | controls).items():
+        assert is_mesh(saved(tmp_path / name, text)) == (name in meshes)
+    assert not is_mesh(tmp_path)
 
 
 def test_a_result_is_not_taken_for_a_mesh(tmp_path):

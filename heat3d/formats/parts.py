@@ -20,16 +20,15 @@ from ..team import Team
 from .scan import Cursor, fault, read_line, read_list, read_table
 from .scan_ids import first_repeat
 from .scan_sections import (
-    HEAD,
     after,
     element_lines,
     material_groups,
     open_text,
     read_counts,
     read_elements,
+    read_head,
     read_node_groups,
     read_types,
-    text_head,
 )
 
 # A part opens with two lines of one number; cube.0's second line has four.
@@ -74,13 +73,7 @@ def read_parts(path: Path, team: Team) -> Mesh:
 
 
 def is_part(path: Path) -> bool:
-    if not re.fullmatch(r"\.[0-9]+", path.suffix) or not os.path.isfile(path):
-        return False
-    try:
-        with path.open("rb") as file:
-            return bool(_OPENING.match(text_head(file.read(HEAD), path)))
-    except OSError:  # the reader will say why
-        return False
+    return bool(re.fullmatch(r"\.[0-9]+", path.suffix) and _OPENING.match(read_head(path)))
 
 
 def _prefix(path: Path) -> str | None:

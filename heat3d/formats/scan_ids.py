@@ -23,11 +23,12 @@ def find_rows(ids: Array, wanted: Array, team: Team) -> Array:
     if not len(ids) or not wanted.size:
         return np.full(wanted.shape, -1, np.int32)
     rows = np.empty(wanted.shape, np.int32)
-    lowest, span = int(ids.min()), int(ids.max()) - int(ids.min()) + 1
-    dense = span <= SPARSEST_TABLE * len(ids)
+    before = int(ids.min()) - 1
+    span = int(ids.max()) - before
+    dense = span <= SPARSEST_TABLE * len(ids) and before >= -(2**63)
     if dense:
         table = np.full(span + 2, -1, np.int32)  # its two ends catch all that is out of range
-        table[ids - lowest + 1] = np.arange(len(ids), dtype=np.int32)
+        table[ids - before] = np.arange(len(ids), dtype=np.int32)
     else:
         order = np.argsort(ids)
         ascending = ids[order]
@@ -36,7 +37,7 @@ def find_rows(ids: Array, wanted: Array, team: Team) -> Array:
         for first in range(lo, hi, BATCH):
             batch = slice(first, min(first + BATCH, hi))
             if dense:
-                table.take(wanted[batch] - lowest + 1, mode="clip", out=rows[batch])
+                table.take(wanted[batch] - before, mode="clip", out=rows[batch])
             else:
                 near = order.take(np.searchsorted(ascending, wanted[batch]), mode="clip")
                 rows[batch] = np.where(ids[near] == wanted[batch], near, -1)

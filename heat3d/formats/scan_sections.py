@@ -46,6 +46,15 @@ def text_head(data: bytes, path: Path) -> bytes:
     return b""
 
 
+def read_head(path: Path) -> bytes:
+    """Nothing for a pipe, which can be read only once, or for a file whose reader will fail."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return text_head(file.read(HEAD), path)
+    return b""
+
+
 def read_counts(cursor: Cursor, how_many: int, what: str, least: int = 0) -> list[int]:
     start = replace(cursor)
     counts = read_list(cursor, how_many, what).tolist()
