@@ -26,7 +26,7 @@ CONSTRAINTS = {
     *("CONTACTPAIR", "GAPCONDUCTANCE", "CYCLICSYMMETRYMODEL", "MODELCHANGE"),
 }
 MARKERS = re.compile(r"CPS|T3D|M3D9")  # the types with which Gmsh marks faces and edges
-FACE_HELPER = re.compile(r"_.*_(S\d|E\d|SPOS|SNEG)")  # the sets of which Abaqus/CAE makes a surface
+FACE_HELPER = re.compile(r"_.*_([SE]\d|SPOS|SNEG)", re.I)  # Abaqus/CAE's parts of a surface
 
 
 def read_abaqus(data: bytes, path: Path, team: Team, log: Log) -> Mesh:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from os.path import isfile, realpath
+from os.path import isfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -172,8 +172,10 @@ def _included(deck: Deck, card: Card, chain: list[Path]) -> Path:
     path = next((choice for choice in choices if isfile(choice)), None)
     if path is None:
         raise InputError(f"{card.place}: there is no file {name!r}. Put it beside {chain[0]}.")
-    if any(realpath(path) == realpath(earlier) for earlier in chain):
-        raise InputError(f"{card.place}: {path} includes itself. Remove this line.")
+    if len(chain) > MAX_INCLUDE_DEPTH and any(path.samefile(earlier) for earlier in chain):
+        raise InputError(
+            f"{card.place}: {path} includes itself, perhaps through others. Undo that."
+        )
     deck.includes += 1
     if len(chain) > MAX_INCLUDE_DEPTH or deck.includes > MAX_INCLUDES:
         raise InputError(

@@ -160,7 +160,7 @@ def _check_body(
     body = max(key[0] for key in [(dim,), *names, *contents.entities] if key[0] <= 3)
     if body == dim and not contents.entities and _is_skin(contents, dim):
         body += 1
-    if body > dim:
+    if body > dim and contents.batches:
         raise InputError(
             f"{path}: it has no {body}D cells, only the outline of a body. Gmsh saves just the "
             f"cells of physical groups: add a Physical {ENTITY[body]}, and mesh with -{body}."

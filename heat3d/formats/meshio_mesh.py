@@ -6,7 +6,9 @@ import warnings
 from collections.abc import Iterator
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from types import ModuleType
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from .gathering import (
     CellSet,
     by_tag,
     corners_of,
+    decoded,
     dim_of,
     distinct,
     first_positions,
@@ -64,13 +67,11 @@ def read_meshio(path: Path, log: Log) -> Mesh:
 def _load(path: Path, log: Log) -> Any:
     """meshio prints its complaints, exits, and fails on a damaged file in every possible way."""
     meshio = import_extra("meshio", "mesh", f"Reading {path}")
-    dimensions = getattr(meshio._mesh, "topological_dimension", {})
-    dimensions.setdefault("wedge15", 3)  # 5.3.5 reads this cell, and then does not know it
     printed = io.StringIO()
     try:
         with redirect_stdout(printed), redirect_stderr(printed), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            source = meshio.read(path)
+            source = _mended_read(meshio, path)
     except ImportError as error:
         raise InputError(
             f"{path}: meshio needs {error.name} for this format: pip install {error.name}"
@@ -83,6 +84,25 @@ def _load(path: Path, log: Log) -> Any:
     if said:
         log.warning(f"{path}: meshio says: {said}")
     return source
+
+
+def _mended_read(meshio: ModuleType, path: Path) -> Any:
+    """meshio 5.3.5 fails on a wedge15, and on a MED family with no group or an accented one."""
+    with (
+        patch.dict(meshio._mesh.topological_dimension, wedge15=3),
+        patch.object(meshio.med._med, "_read_families", _med_families),
+    ):
+        return meshio.read(path)
+
+
+def _med_families(folder: Any) -> dict[int, list[str]]:
+    return {
+        int(family.attrs["NUM"]): [
+            decoded(name.tobytes().partition(b"\0")[0]).strip()
+            for name in (family["GRO"]["NOM"][()] if "GRO" in family else ())
+        ]
+        for family in folder.values()
+    }
 
 
 def _brief(text: str) -> str:
