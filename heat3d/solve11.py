@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .pfem_util import Array, Log, Matrix, Solution, Solver, SolverSettings
+from .solvers.choice import Attempt, plan
 from .solvers.ordering import Band, narrow_band
 from .solvers.products import Multiply, new_product, plain, tuned
 from .solvers.vectors import advance, descend, dot
@@ -75,14 +76,43 @@ def conjugate_gradients(
 
 def set_up(matrix: Matrix, settings: SolverSettings, team: Team, solves: int = 1) -> Solver:
     """Get ready for about `solves` right-hand sides. `matrix.amat` may be overwritten."""
-    rows, limit = len(matrix.diagonal), settings.max_iterations
+    if settings.method == "auto":
+        return _in_turn(matrix, plan(matrix, solves, settings.max_iterations), team)
+    return _prepare(matrix, Attempt(settings.method, settings.max_iterations), team, True)
+
+
+def _prepare(matrix: Matrix, attempt: Attempt, team: Team, overwrite: bool) -> Solver:
+    if attempt.method == "direct":
+        return _direct(matrix, attempt.band or narrow_band(matrix), team)
     with np.errstate(all="ignore"):
-        if settings.method == "direct":
-            return _direct(matrix, narrow_band(matrix), team)
-        system = System(tuned(matrix, team, overwrite=True), 1 / matrix.diagonal, None, team)
-    return Solver(
-        partial(new_product, system.multiply, rows), partial(conjugate_gradients, system, limit)
-    )
+        if attempt.method == "amg":
+            from .solvers.multigrid import multigrid
+
+            multiply, cycle = multigrid(matrix, team, overwrite)
+        else:
+            multiply, cycle = tuned(matrix, team, overwrite), None
+        system = System(multiply, 1 / matrix.diagonal, cycle, team)
+    solve = partial(conjugate_gradients, system, attempt.limit)
+    return Solver(partial(new_product, multiply, len(matrix.diagonal)), solve)
+
+
+def _in_turn(matrix: Matrix, attempts: list[Attempt], team: Team) -> Solver:
+    """When a method runs out of iterations, the next starts afresh, and stays for later solves."""
+    first, *others = attempts
+    solver = _prepare(matrix, first, team, overwrite=not others)
+    if not others:
+        return solver
+
+    def solve(b: Array, tolerance: float, tell: Tell) -> Solution:
+        nonlocal solver
+        solution = solver.solve(b, tolerance, tell)
+        if solution.converged or not others:
+            return solution
+        solver, spent = _prepare(matrix, others.pop(0), team, False), solution.iterations
+        solution = solve(b, tolerance, lambda number, residual: tell(spent + number, residual))
+        return solution._replace(iterations=spent + solution.iterations)
+
+    return Solver(lambda x: solver.multiply(x), solve)
 
 
 def _direct(matrix: Matrix, band: Band, team: Team) -> Solver:

@@ -27,10 +27,20 @@ class Band(NamedTuple):
 def narrow_band(matrix: Matrix) -> Band:
     """In reverse Cuthill–McKee order, or in the given one if that is no worse."""
     rows = len(matrix.diagonal)
-    order, degree = np.empty(rows, np.int64), np.diff(matrix.index)
-    _cuthill_mckee(matrix.index, matrix.item, matrix.amat, degree, np.zeros(rows, np.int8), order)
+    order = np.empty(rows, np.int64)
+    _search(matrix, order, rows, 3)
     bands = _band(matrix, np.arange(rows)), _band(matrix, order[::-1].copy())
     return min(bands, key=lambda band: band.work)
+
+
+def is_narrow(matrix: Matrix, widest: float) -> bool:
+    """Whether a breadth-first front stays within `widest` nodes. It is quick to say no."""
+    return _search(matrix, np.empty(len(matrix.diagonal), np.int64), int(widest), 1)
+
+
+def _search(matrix: Matrix, order: Array, widest: int, searches: int) -> bool:
+    crs, visits = (matrix.index, matrix.item, matrix.amat), np.zeros(len(order), np.int8)
+    return _cuthill_mckee(*crs, np.diff(matrix.index), widest, searches, visits, order)
 
 
 def places(order: Array) -> Array:
@@ -56,9 +66,16 @@ def _measure(index: Array, item: Array, amat: Array, place: Array, widths: Array
 
 @kernel
 def _cuthill_mckee(
-    index: Array, item: Array, amat: Array, degree: Array, visits: Array, order: Array
-) -> None:
-    """Search each body breadth first, neighbours of low degree first, three times over.
+    index: Array,
+    item: Array,
+    amat: Array,
+    degree: Array,
+    widest: int,
+    searches: int,
+    visits: Array,
+    order: Array,
+) -> bool:
+    """Search each body breadth first, neighbours of low degree first, several times over.
 
     Each search starts where the one before it ended, and so the last starts at a far end.
     """
@@ -67,7 +84,7 @@ def _cuthill_mckee(
         if visits[seed]:
             continue
         root, head, tail = seed, done, done
-        for search in range(1, 4):
+        for search in range(1, searches + 1):
             order[done], visits[root] = root, search
             head, tail = done, done + 1
             while head < tail:
@@ -82,5 +99,8 @@ def _cuthill_mckee(
                         order[at], visits[j] = j, search
                         tail += 1
                 head += 1
+                if tail - head > widest:
+                    return False
             root = order[tail - 1]
         done = tail
+    return True
