@@ -55,7 +55,7 @@ def write_picture(path: Path, field: Field, summary: Mapping[str, Any], unit: st
         width, height = _draw_body(figure, field, degrees)
         _draw_title(figure, height, field, summary, degrees)
         beside = height == HEIGHT  # a tall body has its history beside it, and a flat one below
-        left, top = (width + 2.1, height) if beside else (0, -GAP)
+        left, top = (width + 2.2, height) if beside else (0, -GAP)
         for key, title in ("probes", f"Probes{degrees}"), ("heat_flow", "Heat flow into the body"):
             if history.get(key):
                 axes = figure.add_axes((left, top - PANEL, 3.2 if beside else WIDTH, PANEL))
@@ -81,7 +81,7 @@ def _draw_body(figure: Any, field: Field, degrees: str) -> tuple[float, float]:
     room = max(height, HEIGHT / 2)
     axes.set_position((0, (room - height) / 2, width, height))
     inset = 0.08 * room if field.mesh.dim == 3 else 0  # clear of the rulers' labels
-    bar = figure.add_axes((width + 0.35, inset, 0.16, room - 2 * inset))
+    bar = figure.add_axes((width + 0.45, inset, 0.16, room - 2 * inset))
     figure.colorbar(colours, cax=bar, ticks=scale.levels).outline.set_visible(False)
     bar.grid(False)
     return width, room

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..elements import shape_values
 from ..mesh.faces import outer_faces
-from ..pfem_util import Array, Field
+from ..pfem_util import Array, Field, Mesh
 from .picture_raster import Raster, Surface, borders, edges, rasterise, shadow
 
 PIXELS = 2000  # about twice what the picture shows, which smooths the edges
@@ -97,8 +97,8 @@ def draw_surface(axes: Any, field: Field, scale: Scale) -> ScalarMappable:
     mesh = field.mesh
     low, high = mesh.xyz.min(axis=0), mesh.xyz.max(axis=0)
     stretch = _stretch(high - low)
-    xyz, steps = (mesh.xyz - low) * stretch, scale.steps(field.temperature)
-    surface = [(faces.element, faces.nodes) for faces in outer_faces(mesh)]
+    surface, outer = _outer_surface(mesh)
+    xyz, steps = (mesh.xyz[outer] - low) * stretch, scale.steps(field.temperature[outer])
     view = _most_telling_view(surface, xyz, steps)
     raster = rasterise(surface, xyz @ view.T, steps, PIXELS)
 
@@ -114,6 +114,13 @@ def draw_surface(axes: Any, field: Field, scale: Scale) -> ScalarMappable:
         label = f"{name}: {span_text(low[axis], high[axis])}{_stretch_text(stretch[axis])}"
         _draw_ruler(axes, box, axis, label)
     return ScalarMappable(Normalize(scale.low, scale.high), COLOURS)
+
+
+def _outer_surface(mesh: Mesh) -> tuple[Surface, Array]:
+    """The outer faces with their nodes numbered afresh, and which nodes of the mesh those are."""
+    sides = outer_faces(mesh)
+    outer = np.unique(np.hstack([side.nodes.ravel() for side in sides]))
+    return [(side.element, np.searchsorted(outer, side.nodes)) for side in sides], outer
 
 
 def _bands(raster: Raster, scale: Scale) -> Array:
