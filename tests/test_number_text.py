@@ -150,7 +150,6 @@ def test_threads_read_a_long_table_whatever_its_lines(monkeypatch, oddity):
 
 def test_threads_write_their_chunks_in_order(monkeypatch):
     monkeypatch.setattr(printf, "CHUNK", 7)
-    monkeypatch.setattr("heat3d.team.WORTH_A_THREAD", 1)
     file = io.BytesIO()
     with working(3) as team:
         write_rows(file, 100, lambda at: table(Wholes(np.arange(100)[at], 4), b" x"), team)

@@ -33,7 +33,6 @@ MEASURES = {
 @pytest.mark.parametrize("threads", [1, 3])
 def test_the_lectures_cube_has_the_fortran_checksum(tmp_path, monkeypatch, threads):
     monkeypatch.setattr("heat3d.formats.printf.CHUNK", 300)
-    monkeypatch.setattr("heat3d.team.WORTH_A_THREAD", 1)
     with working(threads) as team:
         (path,) = mgcube((20, 20, 20), tmp_path / "cube.0", team=team)
     checksum = "bf3dcde4afd2cff561dcf155284f4e6e1aaa104148006a373bb6523a4cf1b30e"

@@ -1,14 +1,16 @@
 """Tables of numbers in fixed columns, at compiled speed and rounded as printf rounds them."""
 
 import math
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import IO, NamedTuple
 
 import numpy as np
 
 from ..compiled import kernel
 from ..pfem_util import Array
-from ..team import Team, split
+from ..team import Team
 from .scan_number import (
     LARGEST_EXACT_POWER,
     LARGEST_POWER,
@@ -22,6 +24,7 @@ from .scan_number import (
 )
 
 CHUNK = 20_000  # rows that a thread prints at a time
+MOST_AHEAD = 8  # chunks: so many threads outrun any disk
 SPACE, NEWLINE, CAPITAL_E, UNDECIDED = b" \nE?"
 PAIRS = np.frombuffer(b"".join(b"%02d" % pair for pair in range(100)), np.uint8)
 ONE, TWO, TEN, HUNDRED = (np.uint64(value) for value in (1, 2, 10, 100))
@@ -61,16 +64,18 @@ def table(*columns: Wholes | Reals | bytes) -> Array:
 
 
 def write_rows(file: IO[bytes], count: int, lines: Callable[[slice], Array], team: Team) -> None:
-    """Write the `lines` of each slice of range(count), with one chunk in memory for each thread."""
-
-    def print_chunks(lo: int, hi: int, first: int) -> list[Array]:
-        starts = range(first + lo * CHUNK, min(first + hi * CHUNK, count), CHUNK)
-        return [lines(slice(start, min(start + CHUNK, count))) for start in starts]
-
-    for first in range(0, count, CHUNK * team.threads):
-        chunks = min(team.threads, math.ceil((count - first) / CHUNK))
-        for share in split(team, print_chunks, chunks, first, work=50 * CHUNK):
-            file.writelines(chunk.data for chunk in share)
+    """Write the `lines` of each slice of range(count), while the other threads print the next."""
+    ahead: deque[Future[Array]] = deque()
+    for first in range(0, count, CHUNK):
+        rows = slice(first, min(first + CHUNK, count))
+        if team.pool and team.threads > 1 and count > CHUNK:
+            ahead.append(team.pool.submit(lines, rows))
+        else:
+            file.write(lines(rows).data)
+        if len(ahead) > min(team.threads, MOST_AHEAD):
+            file.write(ahead.popleft().result().data)
+    while ahead:
+        file.write(ahead.popleft().result().data)
 
 
 def _prepared(column: Wholes | Reals) -> Wholes | Reals:

@@ -20,7 +20,7 @@ LARGEST_POWER = 250  # beyond it, the small half of a product would underflow
 LARGEST_EXACT_POWER = 22
 
 # Not `inlined_kernel`: fusing a·b + c would spoil the exact product. With no counting of
-# references to the text (_nrt), a number takes a third less time.
+# references to the text (_nrt), a number takes a fifth less time.
 exact_part = partial(kernel, forceinline=True, no_cpython_wrapper=True, _nrt=False)
 
 
