@@ -132,7 +132,7 @@ def _evaluate(model: Model) -> None:
     """Take each value that does not depend on T at t = 0, where it may raise an error."""
     with_fixed(model, np.zeros(len(model.mesh.xyz)), 0.0)
     if model.case.time:
-        model.case.time.initial.at(at_points(model.mesh.xyz) | {"t": 0.0})
+        model.case.time.initial.at(at_points(model.mesh.xyz, model.size))
     zones: list[Any] = [*model.materials, *model.sources, *model.surfaces]
     for zone in zones:
         for value in [] if getattr(zone.entry, "temperature", None) else values_of(zone.entry):

@@ -46,6 +46,10 @@ def describe(error: BaseException) -> str:
     return str(error)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the likeliest one, or the choice."""
     from difflib import get_close_matches

@@ -60,9 +60,13 @@ def used(values: Iterable[Value | None]) -> frozenset[str]:
     return frozenset(name for value in values if value for name in value.uses)
 
 
-def at_points(xyz: Array) -> dict[str, Any]:
-    """The variables of nodes or of centres, each of which is its own centre."""
-    return {name + end: xyz[:, axis] for axis, name in enumerate("xyz") for end in ("", "c")}
+def at_points(xyz: Array, size: float, time: float = 0.0) -> dict[str, Any]:
+    """The variables of nodes or of centres, each of which is its own centre.
+
+    Comparisons forgive rounding on the scale of the body's `size`.
+    """
+    places = {name + end: xyz[:, axis] for axis, name in enumerate("xyz") for end in ("", "c")}
+    return {**places, "size": size, "t": time}
 
 
 def centres(patch: Patch) -> Array:

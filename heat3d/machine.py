@@ -33,9 +33,14 @@ def available_memory() -> float:
     return max(min(room), 0)
 
 
+def fits_in_memory(needed: float) -> bool:
+    return needed <= 2**24 or needed <= available_memory()  # asking takes a millisecond
+
+
 def require_memory(needed: float, purpose: str, remedy: str) -> None:
     """Refuse now what the system would kill later."""
-    if needed > 2**24 and needed > (room := available_memory()):
+    if not fits_in_memory(needed):
+        room = available_memory()
         raise MemoryError(
             f"{purpose} needs about {in_bytes(needed)}, and {in_bytes(room)} is free. {remedy}"
         )

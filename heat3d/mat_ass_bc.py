@@ -63,7 +63,7 @@ def with_fixed(model: Model, temperature: Array, time: float) -> Moment:
     temperature = temperature[: model.mesh.owned].copy()
     for surface in model.surfaces:
         if value := surface.entry.temperature:
-            at = at_points(model.mesh.xyz[surface.held]) | {"t": time}
+            at = at_points(model.mesh.xyz[surface.held], model.size, time)
             temperature[surface.held] = value.at(at)
     return Moment(model.with_halo(temperature), time)
 

@@ -1,7 +1,10 @@
+import shlex
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from heat3d import cli
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -14,3 +17,19 @@ def shared():
     if not folder.is_dir():
         pytest.skip("../shared is absent")
     return folder
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run a command line in this process, in an empty folder: (exit code, stdout, stderr)."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        program, *words = shlex.split(line)
+        try:
+            code = {"heat3d": cli.main, "mgcube": cli.mgcube_main}[program](words)
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return run

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..case.model import Model
 from ..case.zones import point_text
-from ..errors import InputError
+from ..errors import InputError, counted
 from ..integrals import Moment
 from ..mat_ass_bc import absolute_zero
 from ..pfem_util import Array, Solution
@@ -141,7 +141,7 @@ def _correction(run: Run, state: State, heat: Heat, tolerance: float) -> Array:
         else:
             remedy = "The matrix is singular to rounding, or overflows: check the values' sizes."
         run.failure = (
-            f"The {solution.method} solver stopped after {solution.iterations} iterations"
+            f"The {solution.method} solver stopped after {counted(solution.iterations, 'iteration')}"
             f"{_when(state)} with the residual at {solution.residual:.3g}, above {tolerance:g}. "
             + remedy
         )

@@ -33,7 +33,11 @@ def _lumped_temperature(run: Run) -> float:
         return np.nan if isinstance(found, InputError) else summed(team, found.rhs.sum())
 
     ambients = [
-        np.ravel(surface.entry.ambient.at(at_points(model.mesh.xyz[surface.nodes]) | {"T": 0.0}))
+        np.ravel(
+            surface.entry.ambient.at(
+                at_points(model.mesh.xyz[surface.nodes], model.size) | {"T": 0.0}
+            )
+        )
         for surface in model.surfaces
         if surface.entry.ambient
     ]

@@ -25,9 +25,7 @@ def march(
 ) -> tuple[Settled, dict[str, Any]]:
     """The last step, and the history of them all."""
     model, owned = run.model, run.model.mesh.owned
-    initial = np.broadcast_to(
-        time.initial.at(at_points(model.mesh.xyz[:owned]) | {"t": 0.0}), owned
-    )
+    initial = np.broadcast_to(time.initial.at(at_points(model.mesh.xyz[:owned], model.size)), owned)
     state = State(with_fixed(model, initial.astype(float), 0.0))
     heat = run.assemble(state, "flows")
     last = Settled(

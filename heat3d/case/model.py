@@ -27,6 +27,7 @@ class Model(NamedTuple):
     shown: Mesh  # in the user's order
     order: Order | None  # if they differ
     bounds: Array  # (2, 3) of the whole body
+    size: float  # its longest side
     volume: float
     materials: tuple[Region[Material], ...]
     material_of: Array  # (cells,) counted from 1
@@ -66,6 +67,7 @@ def bind(case: Case, mesh: Mesh, team: Team, log: Log) -> Model:
         shown=shown,
         order=order,
         bounds=box,
+        size=size,
         volume=float(summed(team, sizes.sum())),
         materials=materials,
         material_of=material_of,

@@ -141,7 +141,7 @@ def _cells_where(scene: Scene, selection: Selection) -> Array:
 def _passes(scene: Scene, selection: Selection, points: list[Array]) -> Array:
     assert selection.where
     xyz = np.vstack([np.zeros((0, 3)), *points])
-    return np.broadcast_to(selection.where.at(at_points(xyz) | {"size": scene.size}), len(xyz))
+    return np.broadcast_to(selection.where.at(at_points(xyz, scene.size)), len(xyz))
 
 
 def _require_some(scene: Scene, selection: Selection, found: bool | np.bool_, what: str) -> None:

@@ -41,14 +41,26 @@ def section_factor(section: Section, mesh: Mesh, low: Array, size: float) -> Val
                 f"{section.key}.{name}: this is for a {dim}D mesh, and {mesh.name} is "
                 f"{mesh.dim}D. Remove it."
             )
+    if across := section.area or section.thickness:
+        return _nowhere_zero(mesh, across._replace(at=lambda at: across.at({**at, "size": size})))
     if not section.axisymmetric:
-        return section.area or section.thickness
+        return None
     if low[0] < -1e-9 * size:
         raise InputError(
             f"{section.key}.axisymmetric: x is the radius, and the mesh reaches x = {low[0]:g}. "
             "Mesh only the side x ≥ 0."
         )
     return Value(section.key, frozenset("x"), lambda at: 2 * np.pi * np.maximum(at["x"], 0))
+
+
+def _nowhere_zero(mesh: Mesh, section: Value) -> Value:
+    """It may taper to 0 on a face, as at the tip of a cone, but not within a cell."""
+    for block in mesh.blocks:
+        patch = Patch(mesh, block.element, block.nodes, section)
+        if len(empty := np.flatnonzero(~measures(patch).all(axis=1))):
+            place = point_text(centres(patch)[empty[0], : mesh.dim])
+            raise InputError(f"{section.key}: it is 0 in the cell at {place}. Keep it above 0.")
+    return section
 
 
 def cell_patches(mesh: Mesh, mask: Array, section: Value | None) -> tuple[Patch, ...]:
@@ -67,7 +79,7 @@ def materials(
     mesh, number = scene.mesh, np.zeros(scene.mesh.cells, np.int32)
     for place, entry in enumerate(case.materials, 1):
         number[select_cells(scene, entry.cells)] = place
-        if 1 < len(entry.conductivity) < mesh.dim:
+        if len(entry.conductivity) not in (1, mesh.dim, 3):
             raise InputError(
                 f"{entry.key}.conductivity: it has {len(entry.conductivity)} values, and the mesh "
                 f"is {mesh.dim}D. Give one value, or one for each axis."

@@ -1,6 +1,7 @@
 """A temperature as a result file shows it: in the user's order, with its heat flux."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -48,12 +49,12 @@ def _heat_flux(model: Model, now: Moment, cells: Array | slice) -> Array:
         _gradients(mesh.xyz, block.nodes, slopes, element.dim, now.temperature, flux)
         numbers = model.material_of[start : start + len(flux)]
         for number, material in enumerate(model.case.materials, 1):
-            patch, at = Patch(mesh, element, block.nodes), dict[str, Array | float](t=now.time)
+            patch, at = Patch(mesh, element, block.nodes), dict[str, Any](t=now.time)
             if not len(rows := np.flatnonzero(numbers == number)):
                 continue
             if used(material.conductivity) - {"t"}:
                 patch = part(patch, rows)
-                at |= at_points(centres(patch)[:, :, None])
+                at = at_points(centres(patch)[:, :, None], model.size, now.time)
                 at["T"] = interpolate(now.temperature[:, None], 0, patch.nodes, values)
             flux[rows] *= -conductivities(material, patch, at)[:, :, 0].T
         fluxes.append(flux)

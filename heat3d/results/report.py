@@ -4,19 +4,22 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 from unicodedata import east_asian_width
 
+from ..errors import counted
+
 
 def report(summary: dict[str, Any]) -> str:
     ends = zip(summary["bounds"]["min"], summary["bounds"]["max"], strict=True)
     size = " x ".join(f"{high - low:.6g}" for low, high in ends if high > low)
-    solver = "{solver}, {iterations} iterations, residual {residual:.2e}".format(**summary)
+    solver = f"{summary['solver']}, {counted(summary['iterations'], 'iteration')}"
+    solver += f", residual {summary['residual']:.2e}"
     lines = [
-        ("mesh", "{nodes:,} nodes, {elements:,} elements".format(**summary)),
+        ("mesh", f"{summary['nodes']:,} nodes, {counted(summary['elements'], 'element')}"),
         ("body", f"{size}, volume {summary['volume']:.6g}"),
         ("solver", solver + ("" if summary["converged"] else ", NOT CONVERGED")),
     ]
     balance = f"generated {summary['generated']:.7g}, "
     if times := summary.get("history", {}).get("time"):
-        lines.append(("time", f"{times[-1]:g}, after {len(times) - 1} steps"))
+        lines.append(("time", f"{times[-1]:g}, after {counted(len(times) - 1, 'step')}"))
         balance += f"stored {summary['stored']:.7g}, "
     lines.append(("temperature", "{min:.7g} to {max:.7g}".format(**summary["temperature"])))
     if summary["boundaries"]:
