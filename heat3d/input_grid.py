@@ -37,11 +37,11 @@ MESHIO_SUFFIXES = {
     *(".stl", ".su2", ".tec", ".ugrid", ".vol", ".vtk", ".vtu", ".xdmf", ".xmf", ".xml"),
 }
 
-_COMMENTS = rb"(?:\s|[#!][^\n]*\n)*+"
+_COMMENTS = rb"(?:\s|[#!][^\n]*\n)*"
 _GMSH = re.compile(rb"\s*\$[A-Za-z]+\s*\n")
 _ABAQUS = re.compile(rb"^[ \t]*\*[*A-Za-z]", re.MULTILINE)
 _NUMBER_FIRST = re.compile(_COMMENTS + rb"[-+]?\d+(?![\w.-])")
-_CUBE = re.compile(_COMMENTS + rb"\d+\s*\n\s*\d+(?:[ \t]+[-+.\deEdD]+){3}\s*\n")
+_CUBE = re.compile(_COMMENTS + rb"\d+[ \t\r]*\n\s*\d+(?:[ \t]+[-+.\deEdD]+){3}\s*\n")
 _UCD = re.compile(_COMMENTS + rb"\d+(?:[ \t]+\d+){4}\s*\n")
 
 

@@ -131,6 +131,7 @@ def test_test_inp_is_the_originals_byte_for_byte(shared, tmp_path, folder):
 def test_vtk_finds_the_field_and_positive_cells(tmp_path, name, stride):
     geometry = pytest.importorskip("vtkmodules.vtkIOGeometry")
     from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkCommonCore import vtkVersion
     from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 
     cell = element(name)
@@ -147,6 +148,9 @@ def test_vtk_finds_the_field_and_positive_cells(tmp_path, name, stride):
     sizes.Update()
     grid = sizes.GetOutput()
     measures = vtk_to_numpy(grid.GetCellData().GetArray(("Length", "Area", "Volume")[cell.dim - 1]))
+    version = vtkVersion.GetVTKMajorVersion(), vtkVersion.GetVTKMinorVersion()
+    if name == "wedge6" and version < (9, 7):
+        measures = -measures  # VTK has since turned its wedge to wind as ours does
     assert measures.min() > 0 and measures.sum() == pytest.approx(MEASURES[cell.shape], rel=1e-5)
     temperature = vtk_to_numpy(grid.GetPointData().GetArray("temperature"))
     expected = vtk_to_numpy(grid.GetPoints().GetData()) @ [1, 2, 3]

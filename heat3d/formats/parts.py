@@ -32,7 +32,7 @@ from .scan_sections import (
 )
 
 # A part opens with two lines of one number; cube.0's second line has four.
-_OPENING = re.compile(rb"(?:(?:\s|[#!][^\n]*\n)*+\d++[ \t\r,]*+(?:[^-+.\d\n][^\n]*)?\n){2}")
+_OPENING = re.compile(rb"(?:(?:\s|[#!][^\n]*\n)*\d++[ \t\r,]*+(?:[^-+.\d\n][^\n]*)?\n){2}")
 _REMEDY = "Make all the parts again, and remove those of any earlier partition."
 
 

@@ -25,8 +25,8 @@ WHOLE_DIGITS = 18  # so many always fit in 64 bits
 
 _BLANKS = b" \t\r\v\f,;"
 _WIDE_BLANK = rb"\xe3\x80\x80|\x81\x40"  # of a Japanese keyboard, in UTF-8 and Shift-JIS
-WORD = re.compile(rb"(?:(?!%s)[^\s,;#!])++" % _WIDE_BLANK)
-_GAP = re.compile(rb"(?:[\s,;]+|%s|[#!][^\n]*)*+" % _WIDE_BLANK)
+WORD = re.compile(rb"(?!%s)[^\s,;#!]+?(?=[\s,;#!]|%s|\Z)" % (_WIDE_BLANK, _WIDE_BLANK))
+_GAP = re.compile(rb"(?:[\s,;]+|%s|[#!][^\n]*)*" % _WIDE_BLANK)
 
 SPACE, NEWLINE = b" \n"
 OTHER, BLANK, LINE_END, COMMENT = range(4)
