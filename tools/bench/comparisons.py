@@ -30,19 +30,21 @@ from report import (
 SMALL = 12  # cells along an edge of the problems that warm the caches
 CUBE, QUICK_CUBE = 100, 24
 
-FILES_NOTE = "plain.c (serial) and heat3d read cube.0 and write test.inp, both as text."
+FILES_NOTE = (
+    "plain.c (serial) and heat3d read cube.0 and write test.inp, both as text. heat3d also writes "
+    "its summary, and its reading includes numba's loading of the first kernel."
+)
 PEERS_NOTE = (
     "A peer is spared the files: it loads the mesh as NumPy arrays and saves only the corners' "
-    f"temperatures. NGSolve has {CORES} threads and FEniCSx {CORES} MPI ranks; scikit-fem "
-    f"assembles on {CORES} threads, and PyAMG is serial. NGSolve measures residuals in its "
-    "preconditioner's norm."
+    f"temperatures. NGSolve has {CORES} threads and FEniCSx {CORES} MPI ranks, one slab each; "
+    "PyAMG is serial. NGSolve measures residuals in its preconditioner's norm."
 )
 
 
 def cube(bench: Bench) -> None:
     n = QUICK_CUBE if bench.quick else CUBE
     programs = [plain(bench), heat3d("diag"), heat3d("amg")]
-    programs += peers(bench, [NGSOLVE_JACOBI, GAMG, HYPRE, PYAMG], [])
+    programs += peers(bench, NGSOLVE_JACOBI, GAMG, HYPRE, PYAMG)
     runs = fastest_runs(bench, programs, inputs.cube(bench, n), inputs.cube(bench, SMALL))
     baseline, diag, amg, *others = runs
     targets = against_plain(baseline, diag, 4, 1.5) + against_plain(baseline, amg, 3.5, 2.2)
@@ -53,7 +55,7 @@ def cube(bench: Bench) -> None:
             at_least(f"Multigrid set-up and solve: speed against {best.name}", ratio, 1.5)
         )
     heading(f"The lecture's cube: {n}³ hex8 cells, {(n + 1) ** 3:,} nodes")
-    show(runs, runs[:3], targets, f"{FILES_NOTE} {peers_note(bench, [])}")
+    show(runs, runs[:3], targets, f"{FILES_NOTE} {peers_note(bench, runs)}")
 
 
 def moved(bench: Bench) -> None:
@@ -68,8 +70,9 @@ def moved(bench: Bench) -> None:
 
 
 def tet10(bench: Bench) -> None:
-    folder, slow = inputs.tet10(bench, 16 if bench.quick else 54), [NGSOLVE_JACOBI, PYAMG]
-    programs = [heat3d("auto", "result.vtu"), *peers(bench, [NGSOLVE_TWO_LEVEL, GAMG, HYPRE], slow)]
+    folder = inputs.tet10(bench, 16 if bench.quick else 55)
+    programs = [heat3d("auto", "result.vtu")]
+    programs += peers(bench, NGSOLVE_JACOBI, NGSOLVE_TWO_LEVEL, GAMG, HYPRE, slowest=PYAMG)
     runs = fastest_runs(bench, programs, folder, inputs.tet10(bench, SMALL))
     heading(f"An unstructured mesh: {np.load(folder / 'block.npz')['nodes']:,} tet10 nodes")
     note = (
@@ -77,13 +80,13 @@ def tet10(bench: Bench) -> None:
         f"conductivity {inputs.INSERT_CONDUCTIVITY:g}. heat3d reads Gmsh's binary 4.1 file and "
         "writes a VTU file with heat fluxes."
     )
-    show(runs, runs[:1], against_peers(runs), f"{note} {peers_note(bench, slow)}")
+    show(runs, runs[:1], against_peers(runs), f"{note} {peers_note(bench, runs)}")
 
 
 def transient(bench: Bench) -> None:
-    n, slow = 16 if bench.quick else 64, [GAMG, PYAMG]
+    n = 16 if bench.quick else 64
     programs = [heat3d("auto", "result.vtu")]
-    programs += peers(bench, [NGSOLVE_JACOBI, FENICSX_JACOBI, HYPRE], slow)
+    programs += peers(bench, NGSOLVE_JACOBI, FENICSX_JACOBI, GAMG, HYPRE, slowest=PYAMG)
     runs = fastest_runs(bench, programs, inputs.transient(bench, n), inputs.transient(bench, SMALL))
     heading(f"A transient: {inputs.STEPS} steps on {n}³ hex8 cells")
     note = (
@@ -92,7 +95,7 @@ def transient(bench: Bench) -> None:
         "as a VTU file. The peers set up their matrices and preconditioner once, and start each "
         "solve from the line through the last two steps."
     )
-    show(runs, runs[:1], against_peers(runs), f"{note} {peers_note(bench, slow)}")
+    show(runs, runs[:1], against_peers(runs), f"{note} {peers_note(bench, runs)}")
 
 
 def against_plain(baseline: Run, run: Run, speed: float, memory: float) -> list[Row]:
@@ -112,12 +115,12 @@ def against_peers(runs: list[Run]) -> list[Row]:
     ]
 
 
-def peers_note(bench: Bench, slow: list[str]) -> str:
+def peers_note(bench: Bench, runs: list[Run]) -> str:
     if not bench.peers:
         return ""
-    if bench.all_peers or not slow:
+    if any(run.name == PYAMG for run in runs):
         return PEERS_NOTE
-    return f"{PEERS_NOTE} Left out as far slower, but run by `--all-peers`: {'; '.join(slow)}."
+    return f"{PEERS_NOTE} scikit-fem with PyAMG, far the slowest, runs only with `--all-peers`."
 
 
 def show(runs: list[Run], in_phases: list[Run], targets: list[Row], note: str) -> None:

@@ -10,7 +10,7 @@ from time import perf_counter
 
 import numba
 import numpy as np
-from install import C_FLAGS, CORES, PYPI_PEERS, Bench, call, fenicsx_python, peers_python
+from install import C_FLAGS, CORES, PYPI_PEERS, Bench, call, fenicsx_python, ours, peers_python
 from report import heading, paragraph, table
 
 LENGTH, QUICK_LENGTH = 40_000_000, 4_000_000
@@ -52,15 +52,15 @@ def bandwidth(bench: Bench) -> None:
 
 
 def versions(bench: Bench) -> list[str]:
-    found = [f"Python {platform.python_version()}"]
-    found += [f"{name} {version(name)}" for name in ("heat3d", "numpy", "numba")]
+    found = [call(ours("heat3d"), "--version"), f"Python {platform.python_version()}"]
+    found += [f"{name} {version(name)}" for name in ("numpy", "numba")]
     if shutil.which("cc"):
         found.append(f"{call('cc', '--version').splitlines()[0]} with `{' '.join(C_FLAGS)}`")
     if bench.peers:
         venv = peers_python(bench, *PYPI_PEERS).parents[1]
         installed = distributions(path=[str(path) for path in venv.glob("lib/*/site-packages")])
         found += sorted(f"{d.name} {d.version}" for d in installed if d.name.lower() in PYPI_PEERS)
-        ask = "from importlib.metadata import version; print(version('{}'))"
-        for name in "fenics-dolfinx", "petsc4py":
-            found.append(f"{name} {call(fenicsx_python(), '-c', ask.format(name))}")
+        for name in "dolfinx", "petsc4py":
+            ask = f"import {name}; print('{name}', {name}.__version__)"
+            found.append(call(fenicsx_python(), "-c", ask))
     return found

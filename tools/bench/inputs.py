@@ -2,12 +2,13 @@
 
 import shutil
 from collections.abc import Callable
+from ctypes.util import find_library
 from functools import wraps
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from install import HERE, Bench, call, ours, peers_python, progress
+from install import HERE, Bench, call, need_debian, ours, peers_python, progress
 from peers.problem import MAX_ITERATIONS, TOLERANCE, Problem
 
 Input = Callable[[Bench, int], Path]
@@ -80,6 +81,7 @@ def moved(bench: Bench, n: int, folder: Path) -> None:
 
 @kept
 def tet10(bench: Bench, n: int, folder: Path) -> None:
+    need_debian("libglu1-mesa", find_library("GLU"))  # for Gmsh
     python = peers_python(bench, "numpy", "gmsh")
     call(python, HERE / "peers/gmsh_mesh.py", 1 / n, folder=folder)
     (folder / "case.toml").write_text(TET10_CASE)

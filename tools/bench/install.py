@@ -83,5 +83,6 @@ def peers_python(bench: Bench, *packages: str) -> Path:
 
 
 def fenicsx_python() -> str:
-    need_debian("python3-dolfinx", any(Path("/var/lib/dpkg/info").glob("python3-dolfinx*.list")))
+    ask = "import importlib.util; print(importlib.util.find_spec('dolfinx') or '')"
+    need_debian("python3-dolfinx", shutil.which(DEBIAN_PYTHON) and call(DEBIAN_PYTHON, "-c", ask))
     return DEBIAN_PYTHON

@@ -6,7 +6,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
-from answers import OUTPUTS, Answer
+from answers import CHUNK, OUTPUTS, Answer
 from install import Bench, BenchError, gnu_time, progress
 from programs import Program
 
@@ -25,8 +25,17 @@ def fastest_runs(bench: Bench, programs: list[Program], folder: Path, small: Pat
     """Each program's best of `repeat` runs. They take turns, so that noise falls on all alike."""
     for program in programs:
         run_once(program, small, bench.work / "cache")
+    read_into_cache(folder)
     rounds = [[warm_run(bench, p, folder) for p in programs] for _ in range(bench.repeat)]
     return [min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True)]
+
+
+def read_into_cache(folder: Path) -> None:
+    remove_outputs(folder)
+    for path in folder.iterdir():
+        with open(path, "rb") as file:
+            while file.read(CHUNK):
+                pass
 
 
 def warm_run(bench: Bench, program: Program, folder: Path) -> Run:

@@ -65,6 +65,6 @@ def peer(bench: Bench, name: str) -> Program:
     return Program(name, (python, *arguments), peer_answer, ONE_BLAS_THREAD)
 
 
-def peers(bench: Bench, names: list[str], slow: list[str]) -> list[Program]:
-    chosen = names + slow if bench.all_peers else names
+def peers(bench: Bench, *names: str, slowest: str = "") -> list[Program]:
+    chosen = [*names, slowest] if slowest and bench.all_peers else names
     return [peer(bench, name) for name in chosen] if bench.peers else []
