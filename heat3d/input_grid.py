@@ -28,6 +28,9 @@ from .formats.scan_sections import (
     text_head,
 )
 from .formats.text import plain_text, read_bytes
+from .mesh.box import box_mesh
+from .mesh.contact import merged
+from .mesh.partition import box_part, dealt_out
 from .pfem_util import Block, Log, Mesh
 from .team import Team
 
@@ -46,18 +49,19 @@ _UCD = re.compile(_COMMENTS + rb"\d+(?:[ \t]+\d+){4}\s*\n")
 
 
 def input_grid(source: MeshFile | Box, team: Team, log: Log) -> Mesh:
+    """The mesh; on several ranks, this rank's part of it."""
     if isinstance(source, Box):
-        from .mesh.box import box_mesh
-
-        return box_mesh(source)
+        return box_mesh(source) if team.ranks == 1 else box_part(source, team)
+    if team.ranks > 1 and not team.gather(is_partitioned(source.path))[0]:
+        alone = Team(team.threads, team.pool)
+        return dealt_out(None if team.rank else input_grid(source, alone, log), team)
     mesh = read_mesh(source.path, team, log)
-    if source.scale == 1:
-        return mesh
-    with np.errstate(over="ignore"):
-        xyz = mesh.xyz * source.scale
-    if not np.isfinite(xyz).all():
-        raise InputError(f"{mesh.name}: scale: the coordinates overflow. Use a smaller scale.")
-    return mesh._replace(xyz=xyz)
+    if source.scale != 1:
+        with np.errstate(over="ignore"):
+            mesh = mesh._replace(xyz=mesh.xyz * source.scale)
+        if not np.isfinite(mesh.xyz).all():
+            raise InputError(f"{mesh.name}: scale: the coordinates overflow. Use a smaller scale.")
+    return mesh if source.merge is None else merged(mesh, source.merge, log)
 
 
 def read_cube(cursor: Cursor) -> Mesh:

@@ -10,6 +10,15 @@ from heat3d.elements import element, linear, shape_values
 from heat3d.mesh.box import box_mesh
 from heat3d.pfem_util import Block, Log
 
+# T = x − x²/2. It ends with its top-level keys, so that a test may add a table.
+ROD = """
+mesh = {x = [0, 1], cells = 4}
+material = [{conductivity = 1, density = 1, specific_heat = 1}]
+source = [{power = 1}]
+boundary = [{on = "Xmin", temperature = 0}]
+probes = {tip = [1]}
+"""
+
 
 def box(name, cells):
     """The [mesh] table of a unit box."""

@@ -145,8 +145,14 @@ def test_bodies_that_touch_without_sharing_nodes_get_a_warning(
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"boundary": [{"on": "Xmn", "temperature": 1}]}, "boundary[1].on: case: mesh has no group 'Xmn'. Did you mean 'Xmin'?"),
-        ({"boundary": [{"where": "x > 2", "temperature": 1}]}, "boundary[1].where: the centre of no face"),
+        (
+            {"boundary": [{"on": "Xmn", "temperature": 1}]},
+            "boundary[1].on: case: mesh has no group 'Xmn'. Did you mean 'Xmin'?",
+        ),
+        (
+            {"boundary": [{"where": "x > 2", "temperature": 1}]},
+            "boundary[1].where: the centre of no face",
+        ),
         ({"boundary": [{"on": "Sides", "temperature": 1}]}, "Sides is a boundary of a plane 2D"),
         ({"boundary": [{"on": "Xmin", "flux": 1}]}, "there is no steady state"),
         ({"boundary": [{"film": 0, "ambient": 1}]}, "nothing anchors"),
@@ -159,7 +165,7 @@ def test_bodies_that_touch_without_sharing_nodes_get_a_warning(
         ({"probes": {"far": [0.5, 0.5, 1.01]}}, "probes.far: (0.5, 0.5, 1.01) is outside"),
         ({"probes": {"short": [0.5]}}, "probes.short: the mesh is 3D"),
     ],
-)  # fmt: skip
+)
 def test_a_fault_names_its_key(change, message):
     with pytest.raises(heat3d.InputError, match=re.escape(message)):
         heat3d.solve(WALL | change)

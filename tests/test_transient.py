@@ -177,9 +177,15 @@ def test_a_body_cools_by_radiation_as_the_closed_form_says():
     ("loads", "expected"),
     [
         ({"source": [{"power_density": "5*(37 - T)"}]}, 37),
-        ({"source": [{"power": 1.3 * 16}], "boundary": [{"on": "Xmax", "film": "1.3*abs(T - 20)^(1/3)", "ambient": 20}]}, 28),
+        (
+            {
+                "source": [{"power": 1.3 * 16}],
+                "boundary": [{"on": "Xmax", "film": "1.3*abs(T - 20)^(1/3)", "ambient": 20}],
+            },
+            28,
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_load_that_depends_on_t_may_be_the_only_anchor(loads, expected):
     case = {"mesh": box("line2", 4), "material": [{"conductivity": 3}]}
     assert heat3d.solve(case | loads).temperature[-1] == pytest.approx(expected, rel=1e-7)
@@ -215,9 +221,12 @@ def test_thermal_runaway_says_where_it_stalled():
     ("change", "message"),
     [
         ({"material": [UNIT | {"conductivity": "1 - T/50"}]}, "material[1].conductivity"),
-        ({"temperature_unit": "K", "boundary": [{"emissivity": 1, "ambient": 3, "flux": -1e4}]}, "below absolute zero"),
+        (
+            {"temperature_unit": "K", "boundary": [{"emissivity": 1, "ambient": 3, "flux": -1e4}]},
+            "below absolute zero",
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_value_that_leaves_its_range_during_the_solve_is_named(change, message):
     heated = {
         "boundary": [{"on": "Xmin", "flux": 500}],

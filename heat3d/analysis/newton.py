@@ -140,10 +140,10 @@ def _correction(run: Run, state: State, heat: Heat, tolerance: float) -> Array:
             remedy = f"Raise {limit}, or try another --solver."
         else:
             remedy = "The matrix is singular to rounding, or overflows: check the values' sizes."
+        count = counted(solution.iterations, "iteration")
         run.failure = (
-            f"The {solution.method} solver stopped after {counted(solution.iterations, 'iteration')}"
-            f"{_when(state)} with the residual at {solution.residual:.3g}, above {tolerance:g}. "
-            + remedy
+            f"The {solution.method} solver stopped after {count}{_when(state)}, with the residual "
+            f"at {solution.residual:.3g} and the tolerance {tolerance:g}. {remedy}"
         )
     return solution.x
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..integrals import measures, used, variables
+from ..mesh.contact import touching
 from ..mesh.matching import connected
 from ..mesh.repair import cell_error
 from ..pfem_util import Array, Log, Mesh
@@ -18,8 +19,6 @@ def check_bodies(model: Model, log: Log) -> None:
     body = connected(len(mesh.xyz), [block.nodes for block in mesh.blocks])
     hint = ""
     if not isinstance(case.mesh, Box) and summed(model.team, body.any() or not case.original):
-        from ..mesh.contact import touching
-
         if len(places := np.vstack(model.team.gather(touching(mesh, body, model.team)[:1]))):
             hint = touch_message(mesh, places[0])
             log.warning(hint)

@@ -6,6 +6,7 @@ Both searches sort along one slanted direction, across which no grid's planes li
 import numpy as np
 
 from ..compiled import kernel
+from ..errors import InputError
 from ..pfem_util import Array, Log, Mesh
 from ..team import Team, split
 from .faces import normals, outer_faces
@@ -19,6 +20,8 @@ GAP_WITHIN, GAP_BETWEEN = 1e-6, 0.02
 
 
 def merged(mesh: Mesh, distance: float, log: Log) -> Mesh:
+    if mesh.part:
+        raise InputError(f"{mesh.name}: mesh.merge cannot join parts across ranks. Remove it.")
     kept, place = np.unique(coincident(mesh.xyz, distance), return_inverse=True)
     log.notice(f"{mesh.name}: mesh.merge joined {len(mesh.xyz) - len(kept)} nodes to others.")
     return take_nodes(mesh, kept, place.astype(np.int32))

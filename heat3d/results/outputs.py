@@ -8,6 +8,7 @@ from typing import Any
 from ..case.records import Case
 from ..errors import InputError, import_extra, nearest
 from ..formats.files import check_writable
+from ..mesh.partition import gathered
 from ..pfem_util import Field, Log
 from ..team import Team
 
@@ -71,8 +72,6 @@ def share_to_write(path: Path, field: Field, team: Team) -> Field | None:
         return field
     if kind(path) == ".json" or (kind(path) == ".csv" and field.time is not None):
         return field if team.rank == 0 else None  # they show only the summary
-    from ..mesh.partition import gathered
-
     return gathered(field, team)
 
 
