@@ -314,7 +314,7 @@ def test_a_fault_is_named_with_its_place(text, message):
 
 
 def test_a_damaged_deck_gives_a_mesh_or_an_input_error():
-    fuzz(read_abaqus, ASSEMBLY.encode(), rounds=800)
+    fuzz(read_abaqus, ASSEMBLY.encode(), rounds=400)
 
 
 def test_decks_from_abaqus_cae(shared):

@@ -17,6 +17,7 @@ from readers_support import (
     saved,
 )
 
+import heat3d
 from heat3d.elements import element
 from heat3d.elements.table import CELLS
 from heat3d.errors import InputError
@@ -136,6 +137,27 @@ def test_each_element_in_each_form_agrees_with_gmsh(gmsh, tmp_path, name):
         assert not said
         assert_agrees_with_api(mesh, gmsh)
         assert all((block.material == 3).all() for block in mesh.blocks)
+
+
+@pytest.mark.parametrize("name", [name for name in CELLS if element(name).dim == 3])
+def test_overlapping_groups_conduct_as_two_layers_in_series(gmsh, tmp_path, name):
+    mesh_two_blocks(gmsh, name)
+    result = heat3d.solve(
+        {
+            "mesh": {"file": str(saved(gmsh, tmp_path / "a.msh", MshFileVersion=2.2))},
+            "material": [
+                {"region": "whole body", "conductivity": 1},
+                {"region": "Kühler", "conductivity": 4},
+            ],
+            "boundary": [
+                {"on": "near", "temperature": 0},
+                {"on": 4, "where": "x > 1", "flux": 8},
+            ],
+            "solver": {"tolerance": 1e-12},
+        }
+    )
+    exact = np.interp(result.xyz[:, 0], [0, 1, 2], [0, 8, 10])
+    np.testing.assert_allclose(result.temperature, exact, atol=1e-8)
 
 
 def test_types_and_node_orders_are_those_of_gmsh(gmsh):

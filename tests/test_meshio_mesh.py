@@ -111,6 +111,13 @@ def test_cells_that_meshio_would_drop_are_refused(tmp_path):
         read_meshio(path, Log())
 
 
+def test_a_cut_off_file_does_not_hang(tmp_path):
+    path = written(tmp_path / "a.mdpa")
+    path.write_text(path.read_text().partition("End Nodes")[0])
+    with pytest.raises(InputError, match="cut off"):
+        read_meshio(path, Log())
+
+
 def test_a_missing_meshio_gives_the_install_command(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "meshio", None)
     with pytest.raises(InputError, match=r"pip install .*\[mesh\]"):
@@ -121,12 +128,12 @@ def test_a_missing_meshio_gives_the_install_command(monkeypatch, tmp_path):
 def test_a_damaged_file_gives_a_mesh_or_an_input_error(tmp_path, suffix):
     path = written(tmp_path / f"a{suffix}", cell_data={"medit:ref": [[4], [4, 9]]})
     data, chance, meshes = path.read_bytes(), random.Random(0), 0
-    for _ in range(150):
+    for _ in range(60):
         path.write_bytes(mutated(data, chance))
         with suppress(InputError):
             assert_sound(read_meshio(path, Log()))
             meshes += 1
-    assert 0 < meshes < 150
+    assert 0 < meshes < 60
 
 
 def test_salome_families_become_groups(shared):

@@ -38,7 +38,7 @@ def read_abaqus(data: bytes, path: Path, team: Team, log: Log) -> Mesh:
     xyz = np.vstack([body.xyz for body in bodies])
     if not np.isfinite(xyz).all():
         raise InputError(f"{path}: its coordinates overflow. Check *System and *Instance.")
-    model = _model(scopes, bodies, team, log)
+    model = _model(scopes, bodies, path, team, log)
     _read_sets(model, scopes, bodies)
     _tell_of_types(model, path, log)
     node_ids, cell_ids = _unique_ids(bodies, path, log)
@@ -111,7 +111,7 @@ def _instance(card: Card, parts: dict[str, Scope]) -> Scope:
     return Scope(option(card, "NAME"), list(parts[part.casefold()].cards), card)
 
 
-def _model(scopes: list[Scope], bodies: list[Body], team: Team, log: Log) -> Model:
+def _model(scopes: list[Scope], bodies: list[Body], path: Path, team: Team, log: Log) -> Model:
     """The bodies, one after the other."""
     batches, numberings, nodes, cells = [], {}, 0, 0
     for scope, body in zip(scopes, bodies, strict=True):
@@ -122,7 +122,8 @@ def _model(scopes: list[Scope], bodies: list[Body], team: Team, log: Log) -> Mod
             numberings[kind, scope.name.casefold()] = Numbering(ids[order], first + order)
         nodes, cells = nodes + len(body.node_ids), cells + len(cell_ids)
     types = [kind for body in bodies for kind in body.types]
-    return Model(batches, types, first_positions(batches), top_dim(batches), numberings, team, log)
+    starts, dim = first_positions(batches), top_dim(batches)
+    return Model(str(path), batches, types, starts, dim, numberings, team, log)
 
 
 def _read_sets(model: Model, scopes: list[Scope], bodies: list[Body]) -> None:

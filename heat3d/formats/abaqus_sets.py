@@ -25,6 +25,7 @@ from .gathering import (
     distinct,
     face_rows,
     joined,
+    require_room_for_sets,
     shape_of,
 )
 
@@ -49,6 +50,7 @@ class Named(NamedTuple):
 class Model:
     """The whole deck's cells, and the sets so far. A kind is NSET, ELSET or SURFACE."""
 
+    name: str  # of the main file
     batches: list[Batch]
     types: list[str]
     starts: Array  # of each batch
@@ -57,6 +59,7 @@ class Model:
     team: Team
     log: Log
     sets: dict[tuple[str, str], Named] = field(default_factory=dict)  # by kind and whole name
+    members: int = 0  # of all sets together
     outer_faces: dict[tuple[int, int], Array] = field(default_factory=dict)  # see `_is_outer`
 
 
@@ -66,6 +69,8 @@ def qualified(scope: str, name: str) -> str:
 
 def add(model: Model, kind: str, scope: str, name: str, members: Array) -> None:
     """A set that is named again grows."""
+    model.members += len(members)
+    require_room_for_sets(model.members, model.name)
     key = kind, qualified(scope, name).casefold()
     model.sets.setdefault(key, Named(scope, name, [])).pieces.append(members)
 

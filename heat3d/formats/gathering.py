@@ -16,6 +16,7 @@ import numpy as np
 from ..elements import element
 from ..elements.table import CELLS, SHAPES
 from ..errors import InputError
+from ..machine import require_memory
 from ..pfem_util import Array, Block, Group
 from ..team import Team
 from .scan_ids import find_rows
@@ -128,13 +129,19 @@ def face_rows(corners: Sequence[Array]) -> Array:
     return np.concatenate([np.empty((0, 4), np.int32), *padded]).astype(np.int32)
 
 
+def require_room_for_sets(members: int, place: str) -> None:
+    """A few words of a file can put every cell in yet another set."""
+    require_memory(16 * members, f"{place}: holding the groups", "Export fewer of them.")
+
+
 def gather(
-    path: Path, batches: Sequence[Batch], sets: Iterable[CellSet], remedy: str
+    path: Path, batches: Sequence[Batch], sets: Sequence[CellSet], remedy: str
 ) -> tuple[tuple[Block, ...], tuple[Group, ...]]:
     """The batches' nodes are rows of xyz, in our order. `remedy` is for an element that we lack."""
     dim = top_dim(batches)
     if dim == 0:
         raise InputError(f"{path}: it has no cells. Mesh the body, and save the mesh again.")
+    require_room_for_sets(sum(len(each.members) for each in sets), str(path))
     merged, position = _merge(batches)
     cells = [batch for batch in merged if dim_of(batch.element) == dim]
     for batch in cells:

@@ -24,6 +24,7 @@ from .gmsh_sections import (
     OTHER_ELEMENTS,
     SAVE_AGAIN,
     Contents,
+    Key,
     Section,
     line_number,
     place,
@@ -53,8 +54,9 @@ GEOMETRY = re.compile(
 
 
 def read_gmsh(data: bytes, path: Path, team: Team, log: Log) -> Mesh:
-    sections = split_sections(plain_text(data, path), path)
-    contents, binary = _contents(sections, data, path, team, log)
+    text = plain_text(data, path)  # a binary file passes as it is
+    sections = split_sections(text, path)
+    contents, binary = _contents(sections, text, path, team, log)
     names = _physical_names(sections, top_dim(contents.batches))
     node_ids, xyz, origins = _checked_ids(contents, path), contents.xyz, contents.origins
     batches = with_rows(
@@ -67,13 +69,7 @@ def read_gmsh(data: bytes, path: Path, team: Team, log: Log) -> Mesh:
         for key in sorted(names.keys() | contents.members.keys(), key=lambda k: (-k[0], k[1]))
     ]
     blocks, groups = gather(path, batches, sets, OTHER_ELEMENTS)
-    if names and not contents.members:
-        log.warning(
-            f"{path}: every physical group is empty, as happens when format 2.2 is saved with "
-            "Mesh.SaveAll = 1 (-save_all, 'Save all elements'). Save without it, or in format 4.1."
-        )
-    if any(section.name == "Periodic" and _lines(section)[:1] != [b"0"] for section in sections):
-        log.notice(f"{path}: $Periodic is not applied: its faces are like any others.")
+    _tell_of_groups(sections, bool(names) and not contents.members, path, log)
     dim = blocks[0].element.dim
     cells = [
         (b.ids, *at) for b, at in zip(batches, origins, strict=True) if dim_of(b.element) == dim
@@ -108,7 +104,7 @@ def _lines(section: Section) -> list[bytes]:
     return [line.strip() for line in section.data[section.start : section.stop].split(b"\n")]
 
 
-def _physical_names(sections: list[Section], top: int) -> dict[tuple[int, int], str]:
+def _physical_names(sections: list[Section], top: int) -> dict[Key, str]:
     """By dimension and number. They are text in a binary file too."""
     names = {}
     for section in sections:
@@ -152,9 +148,7 @@ def _uniquely_numbered(batches: list[Batch], path: Path, log: Log) -> list[Batch
     ]
 
 
-def _check_body(
-    contents: Contents, names: dict[tuple[int, int], str], path: Path, log: Log
-) -> None:
+def _check_body(contents: Contents, names: dict[Key, str], path: Path, log: Log) -> None:
     """Once there is any physical group, Gmsh saves only the cells that are in one."""
     dim = top_dim(contents.batches)
     body = max(key[0] for key in [(dim,), *names, *contents.entities] if key[0] <= 3)
@@ -165,11 +159,22 @@ def _check_body(
             f"{path}: it has no {body}D cells, only the outline of a body. Gmsh saves just the "
             f"cells of physical groups: add a Physical {ENTITY[body]}, and mesh with -{body}."
         )
-    if unsaved := [str(n) for d, n, meshed in contents.entities if d == dim > 0 and not meshed]:
+    unsaved = [str(n) for (d, n), meshed in contents.entities.items() if d == dim and not meshed]
+    if unsaved and dim:
         log.warning(
             f"{path}: {ENTITY[dim]} {', '.join(unsaved[:5])}{', ...' * (len(unsaved) > 5)} of the "
             f"geometry has no cells. If it belongs to the body, put it in a Physical {ENTITY[dim]}."
         )
+
+
+def _tell_of_groups(sections: list[Section], all_empty: bool, path: Path, log: Log) -> None:
+    if all_empty:
+        log.warning(
+            f"{path}: every physical group is empty, as happens when format 2.2 is saved with "
+            "Mesh.SaveAll = 1 (-save_all, 'Save all elements'). Save without it, or in format 4.1."
+        )
+    if any(section.name == "Periodic" and _lines(section)[:1] != [b"0"] for section in sections):
+        log.notice(f"{path}: $Periodic is not applied: its faces are like any others.")
 
 
 def _is_skin(contents: Contents, dim: int) -> bool:

@@ -11,7 +11,7 @@ from ..compiled import kernel
 from ..mesh.matching import first_twins
 from ..pfem_util import Array
 from ..team import Team
-from .gathering import Batch, by_tag, corners_of, dim_of, joined, size_of
+from .gathering import Batch, by_tag, corners_of, dim_of, size_of
 from .gmsh_sections import (
     TYPES,
     Contents,
@@ -21,6 +21,7 @@ from .gmsh_sections import (
     fault,
     finish,
     left,
+    only_nodes,
     open_numbers,
     take,
     take_counts,
@@ -34,19 +35,16 @@ COUNT_LINE = re.compile(rb"\s*(\d{1,18})[ \t\r]*\n")
 
 
 def read_version_2(sections: list[Section], types: dict[Kind, str] | None, team: Team) -> Contents:
-    ids, xyz, runs = [], [np.empty((0, 3))], []
+    nodes, runs = [], []
     for section in sections:
         if section.name in ("Nodes", "ParametricNodes", "Elements"):
             open_numbers(section, types, team)
             if section.name == "Elements":
                 runs += _cells(section, _count(section))
             else:
-                own_ids, own_xyz = _nodes(section, _count(section))
-                ids.append(own_ids)
-                xyz.append(own_xyz)
+                nodes.append(_nodes(section, _count(section)))
             finish(section)
-    contents = Contents(joined(ids), np.vstack(xyz), [], [], {})
-    start = 0
+    contents, start = only_nodes(nodes), 0
     for section, places, batch in runs:
         physicals = np.asarray(batch.material)
         kept, position = _once_each(batch, contents.node_ids, team)

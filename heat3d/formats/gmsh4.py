@@ -10,14 +10,16 @@ import numpy as np
 
 from ..pfem_util import Array, Log
 from ..team import Team
-from .gathering import Batch, dim_of, joined, size_of
+from .gathering import Batch, dim_of, size_of
 from .gmsh_sections import (
     Contents,
+    Key,
     Kind,
     Section,
     element_name,
     fault,
     finish,
+    only_nodes,
     open_numbers,
     take,
     take_counts,
@@ -25,13 +27,17 @@ from .gmsh_sections import (
     width,
 )
 
-Key = tuple[int, int]  # an entity's dimension and number
-
 
 class Entity(NamedTuple):
     physicals: list[int]
     parent: Key  # itself, unless it is one partition's piece of another
     partitions: list[int]
+
+
+class CellBlock(NamedTuple):
+    key: Key
+    batch: Batch
+    origin: tuple[Section, range]
 
 
 def read_version_4(
@@ -55,33 +61,31 @@ def read_version_4(
     nodes = [block for section in each("Nodes") for block in _node_blocks(section)]
     blocks = [block for section in each("Elements") for block in _cell_blocks(section)]
     # Ghosts are copies of another partition's cells, under entities that are declared nowhere else.
-    blocks = [block for block in blocks if block[0] in entities or block[0][1] not in ghosts]
-
-    contents = Contents(
-        joined([ids for ids, _ in nodes]),
-        np.vstack([np.empty((0, 3)), *(x for _, x in nodes)]),
-        [],
-        [],
-        {},
-    )
-    start, meshed, present = 0, set[Key](), set[int]()
-    for key, batch, origin in blocks:
-        physicals, parent, own = entities.get(key, Entity([], key, []))
-        contents.batches.append(batch._replace(material=physicals[0] if physicals else 1))
-        contents.origins.append(origin)
-        for number in physicals:
-            members = contents.members.setdefault((key[0], number), [])
-            members.append(np.arange(start, start + len(batch.ids)))
-        start += len(batch.ids)
-        meshed.add(parent)
-        present.update(own if len(own) == 1 else ())
+    blocks = [block for block in blocks if block.key in entities or block.key[1] not in ghosts]
+    owners = [entities.get(block.key, Entity([], block.key, [])) for block in blocks]
+    present = {owner.partitions[0] for owner in owners if len(owner.partitions) == 1}
     if 0 < len(present) < partitions:
         log.warning(
             f"{sections[0].path}: it holds {len(present)} of the mesh's {partitions} partitions. "
             "For the whole body, save it with Mesh.PartitionSplitMeshFiles = 0."
         )
-    whole = {entity.parent for entity in entities.values()}
-    return contents._replace(entities=tuple((*key, key in meshed) for key in sorted(whole)))
+    meshed = {owner.parent for owner in owners}
+    geometry = {entity.parent: entity.parent in meshed for entity in entities.values()}
+    return _grouped(nodes, blocks, owners)._replace(entities=geometry)
+
+
+def _grouped(
+    nodes: list[tuple[Array, Array]], blocks: list[CellBlock], owners: list[Entity]
+) -> Contents:
+    contents, start = only_nodes(nodes), 0
+    for (key, batch, origin), (physicals, _, _) in zip(blocks, owners, strict=True):
+        contents.batches.append(batch._replace(material=physicals[0] if physicals else 1))
+        contents.origins.append(origin)
+        cells = np.arange(start, start + len(batch.ids))
+        for number in dict.fromkeys(physicals):
+            contents.members.setdefault((key[0], number), []).append(cells)
+        start += len(cells)
+    return contents
 
 
 def _entities(section: Section, partitioned: bool) -> dict[Key, Entity]:
@@ -114,7 +118,7 @@ def _node_blocks(section: Section) -> Iterator[tuple[Array, Array]]:
         yield ids, take(section, "real", count * columns).reshape(count, columns)[:, :3]
 
 
-def _cell_blocks(section: Section) -> Iterator[tuple[Key, Batch, tuple[Section, range]]]:
+def _cell_blocks(section: Section) -> Iterator[CellBlock]:
     for _ in range(_block_count(section)):
         first = section.at
         dim, entity, kind = take(section, "int", 3).tolist()
@@ -125,7 +129,8 @@ def _cell_blocks(section: Section) -> Iterator[tuple[Key, Batch, tuple[Section, 
         table = take(section, "size", count * columns).reshape(count, columns)
         places = range(first, section.at, columns * width(section, "size"))
         if count:
-            yield (dim, entity), Batch(name, table[:, 0].copy(), table[:, 1:]), (section, places)
+            batch = Batch(name, table[:, 0].copy(), table[:, 1:])
+            yield CellBlock((dim, entity), batch, (section, places))
 
 
 def _block_count(section: Section) -> int:

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..machine import require_memory
 from ..pfem_util import Array
 from ..team import Team
-from .gathering import Batch
+from .gathering import Batch, joined
 from .scan import WORD, line_at, scan_numbers, shown
 
 SAVE_AGAIN = "Save the mesh again from Gmsh, with -format msh41."
@@ -33,6 +33,7 @@ TYPES = {
     **{7: "pyramid5", 19: "pyramid13", 14: "pyramid14", 125: "pyramid21", 118: "pyramid30"},
 }
 
+Key = tuple[int, int]  # the dimension and number of an entity or a physical group
 Kind = Literal["int", "size", "real"]  # C's int, size_t and double
 HEADING = re.compile(rb"\$(\w+)[ \t\r]*\n")
 
@@ -58,8 +59,14 @@ class Contents(NamedTuple):
     xyz: Array
     batches: list[Batch]
     origins: list[tuple[Section, Array | range]]  # for each batch, where in it each cell is
-    members: dict[tuple[int, int], list[Array]]  # of each physical group, by dimension and number
-    entities: tuple[tuple[int, int, bool], ...] = ()  # dimension, number, and if it has cells
+    members: dict[Key, list[Array]]  # of each physical group
+    entities: dict[Key, bool]  # whether each has cells; format 2.2 does not list them
+
+
+def only_nodes(blocks: list[tuple[Array, Array]]) -> Contents:
+    """Blocks of ids and coordinates, to which the cells are yet to be added."""
+    xyz = np.vstack([np.empty((0, 3)), *(xyz for _, xyz in blocks)])
+    return Contents(joined([ids for ids, _ in blocks]), xyz, [], [], {}, {})
 
 
 def split_sections(data: bytes, path: Path) -> list[Section]:

@@ -1,34 +1,27 @@
 """Every other format of mesh, through meshio. Its sets and its integer tags become groups."""
 
-import io
-import re
-import warnings
 from collections.abc import Iterator
-from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
-from types import ModuleType
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
-from ..errors import InputError, import_extra
+from ..errors import InputError
 from ..pfem_util import Array, Group, Log, Mesh
 from .gathering import (
     Batch,
     CellSet,
     by_tag,
     corners_of,
-    decoded,
     dim_of,
     distinct,
     first_positions,
     gather,
     joined,
 )
+from .meshio_load import CONVERT, load
 
 MAX_TAGS = 10_000  # an array with more different values numbers the cells, and does not group them
-CONVERT = "Export it as a Gmsh or Abaqus mesh instead."
 
 SHAPES = {"vertex": "point", "triangle": "tri", "tetra": "tet", "hexahedron": "hex"}
 SHAPES |= {shape: shape for shape in ("line", "quad", "wedge", "pyramid")}
@@ -44,7 +37,7 @@ MAIN_TAGS = ("physical", "material", "region", ":ref", ":tag", ":index", "entity
 
 
 def read_meshio(path: Path, log: Log) -> Mesh:
-    source = _load(path, log)
+    source = load(path, log)
     xyz = _coordinates(source.points, path)
     batches, count = [], 0
     for block in source.cells:
@@ -62,52 +55,6 @@ def read_meshio(path: Path, log: Log) -> Mesh:
     blocks, groups = gather(path, batches, sets, "Export another type of cell.")
     groups += tuple(_node_groups(source, path))
     return Mesh(str(path), xyz, np.arange(1, len(xyz) + 1), blocks, groups, (str(path),))
-
-
-def _load(path: Path, log: Log) -> Any:
-    """meshio prints its complaints, exits, and fails on a damaged file in every possible way."""
-    meshio = import_extra("meshio", "mesh", f"Reading {path}")
-    printed = io.StringIO()
-    try:
-        with redirect_stdout(printed), redirect_stderr(printed), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            source = _mended_read(meshio, path)
-    except ImportError as error:
-        raise InputError(
-            f"{path}: meshio needs {error.name} for this format: pip install {error.name}"
-        ) from None
-    except (Exception, SystemExit) as error:
-        cause = printed.getvalue() if isinstance(error, SystemExit) else repr(error)
-        raise InputError(f"{path}: meshio cannot read it ({_brief(cause)}). {CONVERT}") from None
-    if "cannot handle" in (said := _brief(printed.getvalue())):
-        raise InputError(f"{path}: meshio would leave cells out ({said}). {CONVERT}")
-    if said:
-        log.warning(f"{path}: meshio says: {said}")
-    return source
-
-
-def _mended_read(meshio: ModuleType, path: Path) -> Any:
-    """meshio 5.3.5 fails on a wedge15, and on a MED family with no group or an accented one."""
-    with (
-        patch.dict(meshio._mesh.topological_dimension, wedge15=3),
-        patch.object(meshio.med._med, "_read_families", _med_families),
-    ):
-        return meshio.read(path)
-
-
-def _med_families(folder: Any) -> dict[int, list[str]]:
-    return {
-        int(family.attrs["NUM"]): [
-            decoded(name.tobytes().partition(b"\0")[0]).strip()
-            for name in (family["GRO"]["NOM"][()] if "GRO" in family else ())
-        ]
-        for family in folder.values()
-    }
-
-
-def _brief(text: str) -> str:
-    """On one line, and without a terminal's colours."""
-    return " ".join(re.sub(r"\x1b\[[\d;]*m", "", text).split())[:300]
 
 
 def _coordinates(points: Array, path: Path) -> Array:
