@@ -4,6 +4,7 @@ import inputs
 import numpy as np
 from install import CORES, Bench
 from measure import Run, fastest_runs
+from peers.problem import REMEMBERED
 from programs import (
     FENICSX_JACOBI,
     GAMG,
@@ -92,8 +93,9 @@ def transient(bench: Bench) -> None:
     note = (
         "The lecture's cube warms from zero, in backward Euler steps with consistent capacity and "
         f"a cell Fourier number of {inputs.STEP:g}. heat3d builds the box and writes the last step "
-        "as a VTU file. The peers set up their matrices and preconditioner once, and start each "
-        "solve from the line through the last two steps."
+        "as a VTU file. The peers set up their matrices and preconditioner once. FEniCSx and "
+        f"NGSolve start each solve from the best combination of up to {REMEMBERED} earlier steps. "
+        "All solve for the change in temperature, so the tolerance means the same."
     )
     show(runs, runs[:1], against_peers(runs), f"{note} {peers_note(bench, runs)}")
 

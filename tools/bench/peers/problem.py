@@ -1,8 +1,8 @@
 """What every peer is given and gives back, as NumPy files in the working folder.
 
 The problem is ∂T/∂t = div(k grad T) + Q with T = 0 on the top face and at t = 0, in backward
-Euler steps; with no steps it is steady. Each linear solve ends at ‖r‖/‖b‖ ≤ TOLERANCE, and in a
-transient starts from the straight line through the last two steps.
+Euler steps; with no steps it is steady. Each linear solve ends at ‖r‖/‖b‖ ≤ TOLERANCE. A step
+solves (K + C/Δt) ΔT = f − K T, as heat3d does, so that the tolerance means the same for all.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 
 TOLERANCE = 1e-8
 MAX_ITERATIONS = 10_000
+REMEMBERED = 30  # steps, at most, whose best combination starts a solve (Fischer's projection)
 
 
 class Problem(NamedTuple):

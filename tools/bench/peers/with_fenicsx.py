@@ -10,7 +10,15 @@ from dolfinx import cpp, fem, mesh
 from dolfinx.fem import petsc
 from mpi4py import MPI
 from petsc4py import PETSc
-from problem import MAX_ITERATIONS, TOLERANCE, Problem, load_problem, on_top, save_answer
+from problem import (
+    MAX_ITERATIONS,
+    REMEMBERED,
+    TOLERANCE,
+    Problem,
+    load_problem,
+    on_top,
+    save_answer,
+)
 
 WORLD = MPI.COMM_WORLD
 COMPILER = {"cffi_extra_compile_args": ["-O3", "-march=native", "-ffast-math"]}
@@ -73,33 +81,20 @@ def assemble(form: ufl.Form, fixed: list[Any]) -> PETSc.Mat:
     return matrix
 
 
-def make_solver(matrix: PETSc.Mat, method: str) -> PETSc.KSP:
+def make_solver(matrix: PETSc.Mat, method: str, transient: bool) -> PETSc.KSP:
     options = PETSc.Options()
     for name, value in {"pc_type": method, **SETTINGS[method]}.items():
         options[name] = value
+    if transient:
+        options["ksp_guess_type"], options["ksp_guess_fischer_model"] = "fischer", f"1,{REMEMBERED}"
     matrix.setOption(PETSc.Mat.Option.SPD, True)
     solver = PETSc.KSP().create(WORLD)
     solver.setOperators(matrix)
     solver.setType("cg")
     solver.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
     solver.setTolerances(rtol=TOLERANCE, max_it=MAX_ITERATIONS)
-    solver.setInitialGuessNonzero(True)
     solver.setFromOptions()
     return solver
-
-
-def march(
-    problem: Problem, solver: PETSc.KSP, capacity: PETSc.Mat | None, load: PETSc.Vec, now: PETSc.Vec
-) -> int:
-    before, rhs, iterations = now.copy(), load.copy(), 0
-    for _ in range(problem.steps or 1):
-        if problem.steps:
-            capacity.multAdd(now, load, rhs)
-            now.swap(before)
-            now.axpby(2, -1, before)
-        solver.solve(rhs, now)
-        iterations += solver.getIterationNumber()
-    return iterations
 
 
 def gather_corners(body: mesh.Mesh, field: fem.Function, problem: Problem) -> np.ndarray:
@@ -113,11 +108,9 @@ def gather_corners(body: mesh.Mesh, field: fem.Function, problem: Problem) -> np
     return values
 
 
-def main() -> None:
-    problem = load_problem()
-    body, mine = build_mesh(problem)
-    space = fem.FunctionSpace(body, ("Lagrange", problem.degree))
-    constants = fem.FunctionSpace(body, ("DG", 0))
+def build_system(problem: Problem, space: fem.FunctionSpace, mine: np.ndarray) -> tuple[Any, ...]:
+    """The matrix to solve with, the load, and the conduction matrix."""
+    constants = fem.FunctionSpace(space.mesh, ("DG", 0))
     top = fem.locate_dofs_geometrical(space, lambda x: on_top(x[2], problem))
     fixed = [fem.dirichletbc(PETSc.ScalarType(0), top, space)]
 
@@ -129,15 +122,28 @@ def main() -> None:
     load = petsc.assemble_vector(fem.form(q * v * dx, jit_params=COMPILER))
     load.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
     petsc.set_bc(load, fixed)
-    if problem.steps:
-        storage = u * v / problem.step * dx
-        matrix, capacity = assemble(conduction + storage, fixed), assemble(storage, fixed)
-    else:
-        matrix, capacity = assemble(conduction, fixed), None
+    matrix = assemble(conduction, fixed)
+    if not problem.steps:
+        return matrix, load, matrix
+    return assemble(conduction + u * v / problem.step * dx, fixed), load, matrix
+
+
+def main() -> None:
+    problem = load_problem()
+    body, mine = build_mesh(problem)
+    space = fem.FunctionSpace(body, ("Lagrange", problem.degree))
+    matrix, load, conduction = build_system(problem, space, mine)
 
     start = perf_counter()
-    solver, field = make_solver(matrix, sys.argv[1]), fem.Function(space)
-    iterations = march(problem, solver, capacity, load, field.vector)
+    solver, field = make_solver(matrix, sys.argv[1], problem.steps > 0), fem.Function(space)
+    now, rhs, change, iterations = field.vector, load.copy(), load.duplicate(), 0
+    for step in range(problem.steps or 1):
+        if step:
+            conduction.mult(now, rhs)
+            rhs.aypx(-1, load)
+        solver.solve(rhs, change)
+        now.axpy(1, change)
+        iterations += solver.getIterationNumber()
     seconds = perf_counter() - start
 
     temperature = gather_corners(body, field, problem)

@@ -7,7 +7,17 @@ import netgen.meshing
 import ngsolve as ng
 import numpy as np
 from ngsolve.krylovspace import CGSolver
-from problem import MAX_ITERATIONS, TOLERANCE, Problem, load_problem, on_top, save_answer
+from problem import (
+    MAX_ITERATIONS,
+    REMEMBERED,
+    TOLERANCE,
+    Problem,
+    load_problem,
+    on_top,
+    save_answer,
+)
+
+Matrix, Vector = ng.BaseMatrix, ng.BaseVector
 
 BINS = 32  # along each axis
 
@@ -52,7 +62,7 @@ def conduction(space: ng.FESpace, k: ng.CoefficientFunction) -> ng.BilinearForm:
     return ng.BilinearForm(k * ng.grad(u) * ng.grad(v) * ng.dx, symmetric=True)
 
 
-def two_level(matrix: ng.BaseMatrix, space: ng.FESpace, coarse: ng.BilinearForm) -> ng.BaseMatrix:
+def two_level(matrix: Matrix, space: ng.FESpace, coarse: ng.BilinearForm) -> Matrix:
     """Algebraic multigrid on the corners, plus Jacobi on the edges of the hierarchical basis."""
     multigrid = ng.Preconditioner(coarse, "h1amg")
     coarse.Assemble()
@@ -62,40 +72,50 @@ def two_level(matrix: ng.BaseMatrix, space: ng.FESpace, coarse: ng.BilinearForm)
     return embed @ multigrid.mat @ embed.T + matrix.CreateSmoother(edges)
 
 
+def iterate(matrix: Matrix, inverse: Matrix, rhs: Vector, now: Vector) -> int:
+    # This CG measures residuals in the preconditioner's norm, so b is measured in it too.
+    goal = TOLERANCE * rhs.InnerProduct((inverse * rhs).Evaluate()) ** 0.5
+    cg = CGSolver(matrix, inverse, atol=goal, maxiter=MAX_ITERATIONS)
+    cg.Solve(rhs, now, initialize=False)
+    return cg.iterations - 1
+
+
 def march(
-    problem: Problem,
-    matrix: ng.BaseMatrix,
-    capacity: ng.BaseMatrix | None,
-    load: ng.BaseVector,
-    inverse: ng.BaseMatrix,
-) -> tuple[ng.BaseVector, int]:
-    now, before, rhs, spare = (load.CreateVector() for _ in range(4))
-    now[:], before[:], rhs.data, iterations = 0, 0, load, 0
-    for _ in range(problem.steps or 1):
-        if problem.steps:
-            rhs.data = load + capacity * now
-            spare.data = 2 * now - before
-            before, now, spare = now, spare, before
-        # This CG measures residuals in the preconditioner's norm, so b is measured in it too.
-        spare.data = inverse * rhs
-        goal = TOLERANCE * spare.InnerProduct(rhs) ** 0.5
-        cg = CGSolver(matrix, inverse, atol=goal, maxiter=MAX_ITERATIONS)
-        cg.Solve(rhs, now, initialize=False)
-        iterations += cg.iterations - 1
-    return now, iterations
+    steps: int, matrix: Matrix, inverse: Matrix, stiffness: Matrix, load: Vector, now: Vector
+) -> int:
+    earlier = ng.MultiVector(now, 0)  # orthonormal in the matrix's inner product
+    rhs, guess, change, image = (now.CreateVector() for _ in range(4))
+    guess[:], iterations = 0, 0
+    for _ in range(steps):
+        rhs.data = load - stiffness * now
+        if len(earlier):
+            guess.data = earlier * earlier.InnerProduct(rhs)
+        change.data = guess
+        taken = iterate(matrix, inverse, rhs, change)
+        now.data += change
+        iterations += taken
+        if not taken:
+            continue
+        if len(earlier) in (0, REMEMBERED):
+            earlier = ng.MultiVector(now, 0)
+        else:
+            change.data -= guess
+            image.data = matrix * change
+            change.data -= earlier * earlier.InnerProduct(image)
+        image.data = matrix * change
+        earlier.Append((change.InnerProduct(image) ** -0.5 * change).Evaluate())
+    return iterations
 
 
 def solve(problem: Problem, method: str) -> tuple[np.ndarray, int, float]:
     mesh = build_mesh(problem)
     space = ng.H1(mesh, order=problem.degree, dirichlet="top")
     k = cell_field(mesh, problem.conductivity)
-    form, (u, v) = conduction(space, k), space.TnT()
-    capacity = None
+    u, v = space.TnT()
+    matrix = stiffness = conduction(space, k).Assemble().mat
     if problem.steps:
-        storage = 1 / problem.step * u * v * ng.dx
-        form += storage
-        capacity = ng.BilinearForm(storage, symmetric=True).Assemble().mat
-    matrix = form.Assemble().mat
+        matrix = ng.BilinearForm(1 / problem.step * u * v * ng.dx, symmetric=True).Assemble().mat
+        matrix.AsVector().data += stiffness.AsVector()
     load = ng.LinearForm(cell_field(mesh, problem.source) * v * ng.dx).Assemble()
 
     start = perf_counter()
@@ -104,7 +124,11 @@ def solve(problem: Problem, method: str) -> tuple[np.ndarray, int, float]:
     else:
         coarse = conduction(ng.H1(mesh, order=1, dirichlet="top"), k)  # must outlive its multigrid
         inverse = two_level(matrix, space, coarse)
-    now, iterations = march(problem, matrix, capacity, load.vec, inverse)
+    now = ng.GridFunction(space).vec
+    if problem.steps:
+        iterations = march(problem.steps, matrix, inverse, stiffness, load.vec, now)
+    else:
+        iterations = iterate(matrix, inverse, load.vec, now)
     return now.FV().NumPy()[: mesh.nv].copy(), iterations, perf_counter() - start
 
 

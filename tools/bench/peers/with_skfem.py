@@ -34,28 +34,22 @@ def main() -> None:
     free = np.flatnonzero(~on_top(basis.doflocs[2], problem))
     k, q = problem.conductivity[:, None], problem.source[:, None]
     conduction = skfem.BilinearForm(lambda u, v, _: k * dot(grad(u), grad(v)), nthreads=threads)
-    matrix = conduction.assemble(basis)[free][:, free]
+    matrix = stiffness = conduction.assemble(basis)[free][:, free]
     load = skfem.LinearForm(lambda v, _: q * v).assemble(basis)[free]
     if problem.steps:
         storage = skfem.BilinearForm(lambda u, v, _: u * v / problem.step, nthreads=threads)
-        capacity = storage.assemble(basis)[free][:, free]
-        matrix += capacity
+        matrix = stiffness + storage.assemble(basis)[free][:, free]
 
     start = perf_counter()
     cycle = pyamg.smoothed_aggregation_solver(matrix, **SETTINGS).aspreconditioner()
-    now, before, iterations = np.zeros(len(free)), np.zeros(len(free)), []
+    now, change, iterations = np.zeros(len(free)), None, []
+    limits = {"rtol": TOLERANCE, "maxiter": MAX_ITERATIONS}
     for _ in range(problem.steps or 1):
-        rhs = load + capacity @ now if problem.steps else load
-        guess, before = 2 * now - before, now
-        now, _ = cg(
-            matrix,
-            rhs,
-            guess,
-            rtol=TOLERANCE,
-            maxiter=MAX_ITERATIONS,
-            M=cycle,
-            callback=lambda _: iterations.append(1),
+        rhs = load - stiffness @ now
+        change, _ = cg(
+            matrix, rhs, change, M=cycle, callback=lambda _: iterations.append(1), **limits
         )
+        now += change
     seconds = perf_counter() - start
 
     temperature = np.zeros(basis.N)
