@@ -14,7 +14,7 @@ from results_support import cube, field_of
 from heat3d.elements import element
 from heat3d.results import picture_body
 from heat3d.results.picture import STYLE, _fonts_for, write_picture
-from heat3d.results.picture_body import draw_contours, draw_curve, scale_of
+from heat3d.results.picture_body import draw_contours, draw_curve, draw_surface, scale_of
 from heat3d.results.picture_raster import edges, rasterise
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -89,7 +89,7 @@ def test_contours_have_the_colours_that_the_bar_gives_their_temperatures():
     x, _ = centres(axes.images[0].get_extent(), image.shape)
     temperature, row = 300 + 25 * (x[0] - 1e5), image[len(image) // 2]
     clear_of_lines = (abs(temperature % 10 - 5) < 4) & (abs(temperature - 300) < 50)
-    assert (row == bar.to_rgba(temperature, bytes=True))[clear_of_lines].all()
+    assert (row == bar.colours.to_rgba(temperature, bytes=True))[clear_of_lines].all()
     assert axes.get_aspect() == 1
 
 
@@ -112,6 +112,14 @@ def test_a_uniform_or_failed_field_is_drawn(name, value, tmp_path):
     field = one_cell(name, 1e-6)
     field = field._replace(temperature=value * (1 + 1e-14 * field.temperature))
     assert f"{value}  ·  {len(field.temperature)} nodes" in texts(tmp_path, field)
+
+
+@pytest.mark.parametrize(("inside", "beyond"), [(0, "neither"), (50, "max"), (-50, "min")])
+def test_the_bar_spans_what_shows_and_points_to_what_is_hidden(inside, beyond):
+    field = one_cell("hex27")
+    field.temperature[:] = [*field.mesh.xyz[:-1, 2], inside]
+    bar = draw_surface(Figure().add_subplot(), field, scale_of(field.temperature))
+    assert bar.colours.get_clim() == pytest.approx((-1, 1), abs=0.02) and bar.beyond == beyond
 
 
 def test_labels_give_the_true_size_and_own_up_to_stretching(tmp_path):

@@ -75,15 +75,16 @@ def _draw_body(figure: Any, field: Field, degrees: str) -> tuple[float, float]:
         draw_curve(axes, field, scale)
         axes.set_ylabel(f"Temperature{degrees}")
         return WIDTH, CURVE
-    colours = (draw_contours if field.mesh.dim == 2 else draw_surface)(axes, field, scale)
+    draw = draw_contours if field.mesh.dim == 2 else draw_surface
+    colours, ticks, beyond = draw(axes, field, scale)
     aspect = axes.get_aspect() * axes.get_data_ratio()
     width, height = min(WIDTH, HEIGHT / aspect), min(HEIGHT, WIDTH * aspect)
     room = max(height, HEIGHT / 2)
     axes.set_position((0, (room - height) / 2, width, height))
     inset = 0.08 * room if field.mesh.dim == 3 else 0  # clear of the rulers' labels
     bar = figure.add_axes((width + 0.45, inset, 0.16, room - 2 * inset))
-    figure.colorbar(colours, cax=bar, ticks=scale.levels).outline.set_visible(False)
     bar.grid(False)
+    figure.colorbar(colours, cax=bar, ticks=ticks, extend=beyond).outline.set_visible(False)
     return width, room
 
 

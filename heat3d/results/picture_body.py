@@ -22,7 +22,7 @@ ACCENT = "#c73e4c"
 COLOURS = ListedColormap(colormaps["inferno"](np.linspace(0.24, 0.93, 256)))
 # What red, green and blue lose in full shadow: little, so that colours still match the colour bar,
 # and unequally, because an evenly darkened yellow looks green.
-SHADE = (0.17, 0.25, 0.21)
+SHADE = (0.09, 0.19, 0.26)
 
 
 class Scale(NamedTuple):
@@ -34,6 +34,12 @@ class Scale(NamedTuple):
         """Counted in levels from the first, for which the raster's single precision is ample."""
         steps = (temperature - self.levels[0]) / (self.levels[1] - self.levels[0])
         return np.where(np.isfinite(steps), steps, np.nan)
+
+
+class Bar(NamedTuple):
+    colours: ScalarMappable
+    ticks: Array
+    beyond: str = "neither"  # or min, max, both: the ends past which hidden temperatures lie
 
 
 def scale_of(temperature: Array) -> Scale:
@@ -74,8 +80,7 @@ def draw_curve(axes: Any, field: Field, scale: Scale) -> None:
     axes.set_xlabel("x")
 
 
-def draw_contours(axes: Any, field: Field, scale: Scale) -> ScalarMappable:
-    """Return what the colour bar shows."""
+def draw_contours(axes: Any, field: Field, scale: Scale) -> Bar:
     mesh = field.mesh
     origin, stretch = mesh.xyz.min(axis=0), _stretch(np.ptp(mesh.xyz, axis=0))
     cells = [(block.element, block.nodes) for block in mesh.blocks]
@@ -89,11 +94,10 @@ def draw_contours(axes: Any, field: Field, scale: Scale) -> ScalarMappable:
     axes.set(xlabel="x" + _stretch_text(stretch[0]), ylabel="y" + _stretch_text(stretch[1]))
     axes.spines[["left", "bottom"]].set_position(("outward", 6))
     axes.grid(False)
-    return ScalarMappable(BoundaryNorm(scale.levels, count), shades)
+    return Bar(ScalarMappable(BoundaryNorm(scale.levels, count), shades), scale.levels)
 
 
-def draw_surface(axes: Any, field: Field, scale: Scale) -> ScalarMappable:
-    """Return what the colour bar shows: the whole body's range, the inside too."""
+def draw_surface(axes: Any, field: Field, scale: Scale) -> Bar:
     mesh = field.mesh
     low, high = mesh.xyz.min(axis=0), mesh.xyz.max(axis=0)
     stretch = _stretch(high - low)
@@ -101,19 +105,35 @@ def draw_surface(axes: Any, field: Field, scale: Scale) -> ScalarMappable:
     xyz, steps = (mesh.xyz[outer] - low) * stretch, scale.steps(field.temperature[outer])
     view = _most_telling_view(surface, xyz, steps)
     raster = rasterise(surface, xyz @ view.T, steps, PIXELS)
-
-    first, last = scale.steps(scale.low), scale.steps(scale.high)
-    colours = COLOURS((raster.value - float(first)) / float(last - first), bytes=True)
-    shade = shadow(raster)
-    for channel, loss in enumerate(SHADE):
-        colours[..., channel] = colours[..., channel] * (1 - loss * shade)
-    axes.imshow(_image(raster, colours, scale), extent=raster.extent)
+    raster, scale, beyond = _fit_to_what_shows(raster, scale)
+    axes.imshow(_image(raster, _shaded(raster, scale), scale), extent=raster.extent)
     axes.set_axis_off()
     box = view[:2].T * ((high - low) * stretch)[:, None]
     for axis, name in enumerate("xyz"):
         label = f"{name}: {span_text(low[axis], high[axis])}{_stretch_text(stretch[axis])}"
         _draw_ruler(axes, box, axis, label)
-    return ScalarMappable(Normalize(scale.low, scale.high), COLOURS)
+    return Bar(ScalarMappable(Normalize(scale.low, scale.high), COLOURS), scale.levels, beyond)
+
+
+def _fit_to_what_shows(raster: Raster, whole: Scale) -> tuple[Raster, Scale, str]:
+    """A hot chip out of sight would otherwise take most of the colours."""
+    temperature = whole.levels[0] + raster.value.astype(float) * (whole.levels[1] - whole.levels[0])
+    shown, near = temperature[raster.covered], 0.05 * (whole.high - whole.low)
+    if not (len(shown) and np.ptp(shown) > near / 10):
+        return raster, whole, "neither"
+    colder, hotter = shown.min() > whole.low + near, shown.max() < whole.high - near
+    ends = [shown.min() if colder else whole.low, shown.max() if hotter else whole.high]
+    scale = scale_of(np.array(ends))
+    beyond = ("both" if hotter else "min") if colder else ("max" if hotter else "neither")
+    return raster._replace(value=scale.steps(temperature)), scale, beyond
+
+
+def _shaded(raster: Raster, scale: Scale) -> Array:
+    first, last = scale.steps(scale.low), scale.steps(scale.high)
+    colours, shade = COLOURS((raster.value - first) / (last - first), bytes=True), shadow(raster)
+    for channel, loss in enumerate(SHADE):
+        colours[..., channel] = colours[..., channel] * (1 - loss * shade)
+    return colours
 
 
 def _outer_surface(mesh: Mesh) -> tuple[Surface, Array]:
