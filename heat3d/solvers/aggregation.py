@@ -1,8 +1,7 @@
 """Smoothed aggregation: the unknowns of a coarser level, and P, which interpolates from them.
 
 Heat flows easily between two nodes whose entry is large and negative, so their errors are alike
-and one coarse unknown can stand for both. Positive entries, which stretched and quadratic cells
-have in plenty, say nothing of the kind and are never strong.
+and one coarse unknown can stand for both. Such an entry is called strong.
 """
 
 from typing import NamedTuple
@@ -14,12 +13,13 @@ from ..compiled import kernel
 from ..pfem_util import Array, Matrix
 from ..team import Team, split
 from .products import row_work
-from .sparse import Piece, Transfer, fill_pieces, join_pieces
+from .transfer import SOURCES, Prolongator
 from .vectors import summing_kernel
 
-# An entry is strong if it is this much of its row's most negative one. A stretched brick has false
-# couplings of a quarter, and at a surface of a half, but none larger than its positive entries.
-STRONG, SURELY_STRONG, ABOVE_POSITIVE = 0.3, 0.55, 1.1
+# An entry is strong if it is some fraction of its row's most negative one. Positive entries are
+# the mark of false couplings, which a stretched or quadratic cell has among its negative entries
+# too. So the fraction grows with the ratio of the row's positive sum to its negative sum.
+LEAST_FRACTION, FRACTION_PER_RATIO, GREATEST_FRACTION = 0.2, 1.6, 0.65
 DAMPING = 0.75  # of the Jacobi step that smooths P
 ANCHORED = 0.8  # a row whose sum is this much of its diagonal is left to the smoother
 FREE = -1  # in no aggregate
@@ -50,15 +50,18 @@ def aggregate(matrix: Matrix, rows: Survey, team: Team) -> tuple[Array, int]:
     return home, count
 
 
-def prolongator(matrix: Matrix, rows: Survey, home: Array, team: Team) -> Transfer:
+def prolongator(matrix: Matrix, rows: Survey, home: Array, team: Team) -> Prolongator:
     """P: each aggregate's indicator, smoothed by a damped Jacobi step on the strong entries."""
-    lengths = np.empty(len(home), np.int64)
-    args = matrix.index, matrix.item, matrix.amat, rows.bar, rows.total, home, lengths
+    prolong = Prolongator(np.empty((len(home), SOURCES), np.uint32), np.empty((len(home), SOURCES)))
+    longest = int(np.diff(matrix.index).max())
 
-    def share(lo: int, hi: int) -> list[Piece]:
-        return fill_pieces(_smooth_rows, lo, hi, 5 * (hi - lo), *args)
+    def share(lo: int, hi: int) -> None:
+        scratch = np.empty(longest + SOURCES, np.int32), np.empty(longest + SOURCES)
+        crs = matrix.index, matrix.item, matrix.amat
+        _smooth(lo, hi, *crs, rows.bar, rows.total, home, *scratch, *prolong)
 
-    return join_pieces(lengths, split(team, share, len(home), work=3 * row_work(matrix)))
+    split(team, share, len(home), work=4 * row_work(matrix))
+    return prolong
 
 
 @summing_kernel
@@ -73,15 +76,17 @@ def _survey(
     size: Array,
 ) -> None:
     for i in range(lo, hi):
-        least = most = 0.0
-        signed = unsigned = diagonal[i]
+        least = positive = negative = 0.0
         for k in range(uint64(index[i]), uint64(index[i + 1])):
-            least, most = min(least, amat[k]), max(most, amat[k])
-            signed += amat[k]
-            unsigned += abs(amat[k])
-        level = max(min(STRONG * least, -ABOVE_POSITIVE * most), SURELY_STRONG * least)
-        bar[i] = level if signed < ANCHORED * diagonal[i] else -np.inf
-        total[i], size[i] = signed, unsigned
+            least = min(least, amat[k])
+            positive += max(amat[k], 0.0)
+            negative -= min(amat[k], 0.0)
+        total[i], size[i] = diagonal[i] + positive - negative, diagonal[i] + positive + negative
+        if negative > 0 and total[i] < ANCHORED * diagonal[i]:
+            fraction = FRACTION_PER_RATIO * positive / negative
+            bar[i] = least * min(max(fraction, LEAST_FRACTION), GREATEST_FRACTION)
+        else:
+            bar[i] = -np.inf
 
 
 @kernel
@@ -131,7 +136,7 @@ def _join(
 
 
 @kernel
-def _smooth_rows(
+def _smooth(
     lo: int,
     hi: int,
     index: Array,
@@ -140,32 +145,46 @@ def _smooth_rows(
     bar: Array,
     total: Array,
     home: Array,
-    lengths: Array,
-    out_item: Array,
-    out_values: Array,
-) -> tuple[int, int]:
-    used = 0
+    near: Array,
+    pull: Array,
+    sources: Array,
+    weights: Array,
+) -> None:
+    """`near` lists the aggregates of a node's strong neighbours, and `pull` sums their entries."""
     for i in range(lo, hi):
-        if used + index[i + 1] - index[i] >= len(out_item):
-            return i, used
-        first = used
-        if home[i] != FREE:
-            # Weak entries move to the diagonal, so that P still interpolates a constant exactly.
-            pivot = max(total[i], 0.0)
-            out_item[used], out_values[used] = home[i], 0.0
-            used += 1
-            for k in range(uint64(index[i]), uint64(index[i + 1])):
-                if amat[k] < bar[i]:
-                    pivot -= amat[k]
-                    column, at = home[item[k]], first
-                    if column != FREE:
-                        out_item[uint64(used)], out_values[uint64(used)] = column, 0.0
-                        while out_item[uint64(at)] != column:
-                            at += 1
-                        used += at == used
-                        out_values[uint64(at)] -= amat[k]
-            for k in range(uint64(first), uint64(used)):
-                out_values[k] *= DAMPING / pivot
-            out_values[first] += 1 - DAMPING
-        lengths[i] = used - first
-    return hi, used
+        # Weak entries move to the diagonal, so that P still interpolates a constant exactly.
+        pivot, count = max(total[i], 0.0), 1
+        near[0], pull[0] = home[i], 0.0
+        for k in range(uint64(index[i]), uint64(index[i + 1])):
+            if amat[k] < bar[i]:
+                pivot -= amat[k]
+                if home[item[k]] != FREE:
+                    near[uint64(count)], pull[uint64(count)] = home[item[k]], 0.0
+                    at = 0
+                    while near[uint64(at)] != home[item[k]]:
+                        at += 1
+                    count += at == count
+                    pull[uint64(at)] -= amat[k]
+        pull[0] += pivot * (1 - DAMPING) / DAMPING
+        scale = DAMPING / pivot * _keep_largest(count, near, pull)
+        for slot in range(SOURCES):
+            used = slot < count and home[i] != FREE
+            sources[i, slot] = max(near[slot if used else 0], 0)
+            weights[i, slot] = scale * pull[slot] if used else 0.0
+
+
+@kernel
+def _keep_largest(count: int, near: Array, pull: Array) -> float:
+    """Bring the largest to the front, after the first. Returns what makes up for the others."""
+    dropped = 0.0
+    for last in range(count - 1, SOURCES - 1, -1):
+        weakest = last
+        for at in range(1, last):
+            if pull[at] < pull[weakest]:
+                weakest = at
+        dropped += pull[weakest]
+        near[weakest], pull[weakest] = near[last], pull[last]
+    kept = 0.0
+    for at in range(min(count, SOURCES)):
+        kept += pull[at]
+    return 1 + dropped / kept

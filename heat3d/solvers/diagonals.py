@@ -1,7 +1,8 @@
 """The product for a matrix whose entries lie on a few diagonals, as a structured mesh's do.
 
 Only the diagonals above the main one are kept, with no column numbers: a third of the bytes of
-CRS. They are stored block by block of rows, as values[block, diagonal, row in the block].
+CRS. They are stored as values[tile, diagonal, row in the tile], so that the matrix can be
+converted in its own memory, one tile of rows at a time.
 """
 
 from functools import partial
@@ -15,7 +16,7 @@ from ..team import Team, split
 from .products import Multiply, row_work
 from .vectors import BLOCK, block_dot, sum_blocks
 
-BATCH = 64 * BLOCK  # rows that are converted at a time
+TILES = 8
 
 
 def by_diagonals(matrix: Matrix, team: Team, overwrite: bool) -> Multiply | None:
@@ -33,21 +34,21 @@ def by_diagonals(matrix: Matrix, team: Team, overwrite: bool) -> Multiply | None
 
 
 def _convert(matrix: Matrix, offsets: Array, team: Team, overwrite: bool) -> Array:
-    """The values, in the memory of `amat` if we may and if no batch overtakes the unread rows."""
+    """The values, in the memory of `amat` if we may and if no tile overtakes the unread rows."""
     rows, width = len(matrix.diagonal), len(offsets)
-    size = -(-rows // BLOCK) * BLOCK * width
-    firsts = np.arange(0, rows, BATCH)
+    height = -(-rows // (TILES * BLOCK)) * BLOCK
+    firsts = np.arange(0, rows, height)
+    size = len(firsts) * width * height
     fits = size <= len(matrix.amat) and (firsts * width <= matrix.index[firsts]).all()
-    values = matrix.amat[:size] if overwrite and fits else np.empty(size)
-    slots = np.zeros(offsets.max(initial=0) + 1, np.uint32)
+    values = (matrix.amat[:size] if overwrite and fits else np.empty(size)).reshape(
+        -1, width, height
+    )
+    slots = np.zeros(offsets[-1] + 1, np.uint32)
     slots[offsets] = np.arange(width)
-    batch = np.empty((BATCH // BLOCK, width, BLOCK))
-    for first in firsts.tolist():
-        crs = matrix.index, matrix.item, matrix.amat
-        count = min(BATCH, rows - first)
-        split(team, _spread, count, first, *crs, slots, batch, work=row_work(matrix), align=BLOCK)
-        place = values[first * width : (first + BATCH) * width]
-        place[:] = batch.ravel()[: len(place)]
+    crs, tile = (matrix.index, matrix.item, matrix.amat), np.empty((width, height))
+    for number, first in enumerate(firsts):
+        split(team, _spread, min(height, rows - first), first, *crs, slots, tile, work=2 * width)
+        values[number] = tile
     return values
 
 
@@ -62,16 +63,15 @@ def _mark_offsets(lo: int, hi: int, index: Array, item: Array, used: Array) -> N
 
 @kernel
 def _spread(
-    lo: int, hi: int, first: int, index: Array, item: Array, amat: Array, slots: Array, batch: Array
+    lo: int, hi: int, first: int, index: Array, item: Array, amat: Array, slots: Array, tile: Array
 ) -> None:
-    for start in range(lo, hi, BLOCK):
-        block = batch[start // BLOCK]
-        block.fill(0.0)
-        for row in range(min(BLOCK, hi - start)):
-            i = first + start + row
-            for k in range(uint64(index[i]), uint64(index[i + 1])):
-                if item[k] > i:
-                    block[slots[uint64(item[k] - i)], row] = amat[k]
+    for slot in range(len(tile)):
+        for row in range(uint64(lo), uint64(hi)):
+            tile[slot, row] = 0.0
+    for i in range(first + lo, first + hi):
+        for k in range(uint64(index[i]), uint64(index[i + 1])):
+            if item[k] > i:
+                tile[slots[uint64(item[k] - i)], uint64(i - first)] = amat[k]
 
 
 @fused_kernel
@@ -87,24 +87,54 @@ def _multiply(
 ) -> None:
     # A row gathers its entries left of the diagonal from the rows above it, which are still in
     # the cache. Scattering them instead would make the sums depend on the threads.
-    rows, width = len(y), len(offsets)
+    width, height = values.shape[1:]
     for start in range(lo, hi, BLOCK):
         end = min(start + BLOCK, hi)
+        tile, top = values[start // height], start // height * height
         for i in range(uint64(start), uint64(end)):
             y[i] = diagonal[i] * x[i]
-        for slot, offset in enumerate(offsets):
-            at = start * width + slot * BLOCK
-            _add(min(end, rows - offset) - start, y, start, values, at, x, start + offset)
+        inside = top + offsets[-1] <= start and end + offsets[-1] <= len(y)
+        in_threes = width - width % 3 if inside else 0
+        for slot in range(0, in_threes, 3):
+            _add_three(start, end, top, offsets[slot:], tile[slot:], x, y)
+        for slot in range(in_threes, width):
+            offset = offsets[slot]
+            _add(
+                min(end, len(y) - offset) - start,
+                tile[slot],
+                start - top,
+                x,
+                start + offset,
+                y,
+                start,
+            )
             j = max(start - offset, 0)
             while j < end - offset:
-                block, row = divmod(j, BLOCK)
-                count = min(BLOCK - row, end - offset - j)
-                _add(count, y, j + offset, values, (block * width + slot) * BLOCK + row, x, j)
+                number, row = divmod(j, height)
+                count = min(height - row, end - offset - j)
+                _add(count, values[number, slot], row, x, j, y, j + offset)
                 j += count
         sums[start // BLOCK] = block_dot(start, end, x, y)
 
 
 @fused_kernel
-def _add(count: int, y: Array, i: int, values: Array, k: int, x: Array, j: int) -> None:
+def _add_three(
+    start: int, end: int, top: int, offsets: Array, tile: Array, x: Array, y: Array
+) -> None:
+    # Three streams from memory keep it busy, where one leaves it half idle.
+    three = offsets[0], offsets[1], offsets[2]
+    for i in range(start, end):
+        total = y[uint64(i)]
+        for slot in range(3):
+            left, right = i - three[slot], i + three[slot]
+            total += (
+                tile[slot, uint64(left - top)] * x[uint64(left)]
+                + tile[slot, uint64(i - top)] * x[uint64(right)]
+            )
+        y[uint64(i)] = total
+
+
+@fused_kernel
+def _add(count: int, values: Array, k: int, x: Array, j: int, y: Array, i: int) -> None:
     for step in range(count):
         y[uint64(i + step)] += values[uint64(k + step)] * x[uint64(j + step)]

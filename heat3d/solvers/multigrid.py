@@ -16,9 +16,10 @@ from ..pfem_util import Array, Matrix
 from ..team import Team, split
 from .aggregation import aggregate, prolongator, survey
 from .banded import factorize, substitute
+from .galerkin import galerkin
 from .ordering import narrow_band
 from .products import Multiply, plain, tuned
-from .sparse import Transfer, add_product, galerkin, transpose
+from .transfer import Prolongator, Restrictor, prolong, restrict, transpose
 from .vectors import dot
 
 COARSEST = 400  # rows
@@ -36,8 +37,8 @@ class Level(NamedTuple):
 
 
 class Coarser(NamedTuple):
-    restrict: Transfer
-    prolong: Transfer
+    restrictor: Restrictor
+    prolongator: Prolongator
     solve: Callable[[Array], Array]  # roughly
 
 
@@ -70,9 +71,8 @@ def cycle(level: Level, r: Array, z: Array, team: Team, from_zero: bool = True) 
     if coarser:
         multiply(z, spare)
         split(team, _residual, len(r), r, spare)
-        coarse_r = np.zeros(coarser.restrict.rows)
-        add_product(coarser.restrict, spare, coarse_r, team)
-        add_product(coarser.prolong, coarser.solve(coarse_r), z, team)
+        correction = coarser.solve(restrict(coarser.restrictor, spare, team))
+        prolong(coarser.prolongator, correction, z, team)
     smooth(STEPS)
 
 
@@ -81,18 +81,18 @@ def _coarsen(matrix: Matrix, team: Team) -> tuple[Array, Coarser | None]:
     home, count = aggregate(matrix, rows, team)
     if not count:
         return 1 / rows.size, None
-    prolong = prolongator(matrix, rows, home, team)
-    restrict = transpose(prolong, count, team)
-    coarse = galerkin(restrict, matrix, prolong, team)
+    up = prolongator(matrix, rows, home, team)
+    down = transpose(up, count, team)
+    coarse = galerkin(down, matrix, up, team)
     if count <= COARSEST:
         solve = partial(substitute, factorize(coarse, narrow_band(coarse)))
     else:
         inverse, coarser = _coarsen(coarse, team)
         level = Level(plain(coarse, team), inverse, np.empty(count), coarser)
         # A second visit keeps the iterations from growing with the number of levels.
-        visits = 2 if 4 * len(coarse.item) < len(matrix.item) else 1
+        visits = 2 if 8 * len(coarse.item) < len(matrix.item) else 1
         solve = partial(_visit, level, visits, team)
-    return 1 / rows.size, Coarser(restrict, prolong, solve)
+    return 1 / rows.size, Coarser(down, up, solve)
 
 
 def _visit(level: Level, visits: int, team: Team, r: Array) -> Array:

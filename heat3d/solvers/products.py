@@ -62,6 +62,21 @@ def row_work(matrix: Matrix) -> float:
 
 
 @fused_kernel
+def row_dot(first: int, end: int, item: Array, values: Array, x: Array) -> float:
+    # Unsigned indices spare numba's test for negative ones, which would double the time.
+    # With two sums, one addition need not wait for the one before it.
+    even = odd = 0.0
+    k = first
+    while k + 1 < end:
+        even += values[uint64(k)] * x[item[uint64(k)]]
+        odd += values[uint64(k + 1)] * x[item[uint64(k + 1)]]
+        k += 2
+    if k < end:
+        even += values[uint64(k)] * x[item[uint64(k)]]
+    return even + odd
+
+
+@fused_kernel
 def _multiply(
     lo: int,
     hi: int,
@@ -73,12 +88,8 @@ def _multiply(
     y: Array,
     sums: Array,
 ) -> None:
-    # Unsigned indices spare numba's test for negative ones, which would double the time.
     for start in range(lo, hi, BLOCK):
         end = min(start + BLOCK, hi)
         for i in range(start, end):
-            total = diagonal[i] * x[i]
-            for k in range(uint64(index[i]), uint64(index[i + 1])):
-                total += amat[k] * x[item[k]]
-            y[i] = total
+            y[i] = diagonal[i] * x[i] + row_dot(index[i], index[i + 1], item, amat, x)
         sums[start // BLOCK] = block_dot(start, end, x, y)

@@ -15,8 +15,9 @@ from ..team import Team, split
 from .products import Multiply, row_work
 from .vectors import BLOCK, block_dot, sum_blocks
 
-TAPS = 9  # entries applied in one sweep of a run: their weights stay in registers
+TAPS = 7  # entries applied in one sweep of a run: their weights stay in registers
 SHORTEST_MEAN_RUN = 6
+ROUNDING = 2.0**-52  # of the diagonal: such an entry is what rounding left of a cube's zeros
 SAMPLE = 4096  # rows in the middle of the matrix, which show whether a full search can pay
 
 
@@ -36,7 +37,9 @@ def by_stencils(matrix: Matrix, team: Team) -> Multiply | None:
         return None
     stencils = _distinct_stencils(matrix, starts[:-1], width)
     first_run = np.searchsorted(starts, np.arange(0, rows, BLOCK), side="right") - 1
-    return partial(sum_blocks, team, _multiply, rows, first_run, starts, *stencils, work=width / 9)
+    return partial(
+        sum_blocks, team, _multiply, rows, first_run, starts, *stencils, work=width / TAPS
+    )
 
 
 def _distinct_stencils(matrix: Matrix, rows: Array, width: int) -> tuple[Array, ...]:
@@ -72,7 +75,7 @@ def _copy_rows(
         table[run, 1, 0] = diagonal[i]
         size = 1
         for k in range(index[i], index[i + 1]):
-            if amat[k] != 0:
+            if not abs(amat[k]) <= ROUNDING * diagonal[i]:
                 table[run, 0, size], table[run, 1, size] = item[k] - i, amat[k]
                 size += 1
 
@@ -91,8 +94,6 @@ def _multiply(
     y: Array,
     sums: Array,
 ) -> None:
-    # The loop over the taps has a constant length, so the compiler unrolls it and turns the loop
-    # along the run into vector instructions.
     for start in range(lo, hi, BLOCK):
         end = min(start + BLOCK, hi)
         for i in range(uint64(start), uint64(end)):
@@ -100,14 +101,26 @@ def _multiply(
         run = first_run[start // BLOCK]
         while starts[run] < end:
             kind, first, last = kinds[run], max(starts[run], start), min(starts[run + 1], end)
-            for t in range(0, sizes[kind], TAPS):
-                o, w = offsets[kind, t:], weights[kind, t:]
-                shift = o[0], o[1], o[2], o[3], o[4], o[5], o[6], o[7], o[8]
-                weight = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7], w[8]
-                for i in range(first, last):
-                    total = y[uint64(i)]
-                    for tap in range(TAPS):
-                        total += weight[tap] * x[uint64(i + shift[tap])]
-                    y[uint64(i)] = total
+            if last - first == 1:  # a node on the surface
+                total = 0.0
+                for tap in range(sizes[kind]):
+                    total += weights[kind, tap] * x[uint64(first + offsets[kind, tap])]
+                y[first] = total
+            else:
+                for tap in range(0, sizes[kind], TAPS):
+                    _sweep(first, last, offsets[kind, tap:], weights[kind, tap:], x, y)
             run += 1
         sums[start // BLOCK] = block_dot(start, end, x, y)
+
+
+@fused_kernel
+def _sweep(first: int, last: int, o: Array, w: Array, x: Array, y: Array) -> None:
+    # Tuples live in registers, and a loop of constant length is unrolled. That lets the compiler
+    # turn the loop along the run into vector instructions.
+    offset = o[0], o[1], o[2], o[3], o[4], o[5], o[6]
+    weight = w[0], w[1], w[2], w[3], w[4], w[5], w[6]
+    for i in range(first, last):
+        total = y[uint64(i)]
+        for tap in range(TAPS):
+            total += weight[tap] * x[uint64(i + offset[tap])]
+        y[uint64(i)] = total

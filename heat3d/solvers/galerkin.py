@@ -1,0 +1,106 @@
+"""The matrix of a coarser level: Pᵀ·A·P."""
+
+import numpy as np
+from numpy import uint64
+
+from ..compiled import fused_kernel
+from ..pfem_util import Array, Matrix
+from ..team import Team, split
+from .products import row_work
+from .transfer import SOURCES, Prolongator, Restrictor
+
+USUAL_ROW = 64  # entries
+
+
+def galerkin(
+    restrictor: Restrictor, matrix: Matrix, prolongator: Prolongator, team: Team
+) -> Matrix:
+    """The columns of a row are in no particular order, and it is symmetric only to rounding."""
+    fine, coarse = len(matrix.diagonal), len(restrictor.starts) - 1
+    index, diagonal = np.zeros(coarse + 1, np.int64), np.empty(coarse)
+    factors = *restrictor, matrix.index, matrix.item, matrix.amat, matrix.diagonal, *prolongator
+
+    def share(lo: int, hi: int) -> list[tuple[Array, Array]]:
+        """The rows' lengths are not known beforehand, so they go into pieces until none is left."""
+        scratch = *_accumulator(fine), *_accumulator(coarse)
+        pieces = []
+        while lo < hi:
+            room = USUAL_ROW * (hi - lo) + coarse
+            item, amat = np.empty(room, np.uint32), np.empty(room)
+            lo, used = _galerkin_rows(lo, hi, *factors, *scratch, index[1:], diagonal, item, amat)
+            pieces.append((item[:used], amat[:used]))
+        return pieces
+
+    work = 4 * row_work(matrix) * len(restrictor.item) / coarse
+    pieces = [piece for pieces in split(team, share, coarse, work=work) for piece in pieces]
+    item, amat = map(np.concatenate, zip(*pieces, strict=True))
+    return Matrix(np.cumsum(index), item, amat, diagonal)
+
+
+def _accumulator(columns: int) -> tuple[Array, Array, Array]:
+    """A row being summed: its value in every column, whether it has each, and a list of those."""
+    return np.zeros(columns), np.zeros(columns, np.uint8), np.empty(columns + 1, np.uint32)
+
+
+@fused_kernel
+def _galerkin_rows(
+    lo: int,
+    hi: int,
+    r_index: Array,
+    r_item: Array,
+    r_values: Array,
+    index: Array,
+    item: Array,
+    amat: Array,
+    diagonal: Array,
+    sources: Array,
+    weights: Array,
+    fine: Array,
+    has_fine: Array,
+    fine_list: Array,
+    coarse: Array,
+    has_coarse: Array,
+    coarse_list: Array,
+    lengths: Array,
+    out_diagonal: Array,
+    out_item: Array,
+    out_values: Array,
+) -> tuple[int, int]:
+    # One row of Pᵀ·A is formed and at once multiplied by P, so no product of two is ever stored.
+    # A column is always written to the list, and counted only if new: a branch would mispredict.
+    used = 0
+    for row in range(lo, hi):
+        fines = coarses = 0
+        for at in range(uint64(r_index[row]), uint64(r_index[row + 1])):
+            i, weight = r_item[at], r_values[at]
+            fine[i] += weight * diagonal[i]
+            fine_list[uint64(fines)] = i
+            fines += 1 - has_fine[i]
+            has_fine[i] = 1
+            for k in range(uint64(index[i]), uint64(index[i + 1])):
+                j = item[k]
+                fine[j] += weight * amat[k]
+                fine_list[uint64(fines)] = j
+                fines += 1 - has_fine[j]
+                has_fine[j] = 1
+        for at in range(uint64(fines)):
+            i = fine_list[at]
+            weight, fine[i], has_fine[i] = fine[i], 0.0, 0
+            for slot in range(SOURCES):
+                j = sources[i, slot]
+                coarse[j] += weight * weights[i, slot]
+                coarse_list[uint64(coarses)] = j
+                coarses += 1 - has_coarse[j]
+                has_coarse[j] = 1
+        fits, first = used + coarses <= len(out_item), used
+        out_diagonal[row] = coarse[row]
+        for at in range(uint64(coarses)):
+            j = coarse_list[at]
+            if fits and j != row:
+                out_item[used], out_values[used] = j, coarse[j]
+                used += 1
+            coarse[j], has_coarse[j] = 0.0, 0
+        if not fits:
+            return row, used
+        lengths[row] = used - first
+    return hi, used
