@@ -137,6 +137,8 @@ def _format_of(path: Path, head: bytes) -> str | None:
     suffix = path.suffix.lower()
     if _GMSH.match(head) and (suffix not in MESHIO_SUFFIXES or b"$MeshFormat" in head):
         return "gmsh"
+    if suffix == ".geo":  # whose reader says how to mesh it
+        return "gmsh"
     if _CUBE.match(head):
         return "cube"
     if suffix in MESHIO_SUFFIXES:

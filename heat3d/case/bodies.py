@@ -17,13 +17,12 @@ from .zones import Region, Surface, point_text
 def check_bodies(model: Model, log: Log) -> None:
     mesh, case = model.mesh, model.case
     body = connected(len(mesh.xyz), [block.nodes for block in mesh.blocks])
-    hint = ""
     if not isinstance(case.mesh, Box) and summed(model.team, body.any() or not case.original):
-        if len(places := np.vstack(model.team.gather(touching(mesh, body, model.team)[:1]))):
-            hint = touch_message(mesh, places[0])
-            log.warning(hint)
+        places = np.vstack(model.team.gather(touching(mesh, body, model.team)[:1]))
+        if len(places):
+            log.warning(touch_message(mesh, places[0]))
     if case.time is None and (loose := ~_anchored(model, body)).any():
-        raise _unanchored(model, loose, hint)
+        raise _unanchored(model, loose)
 
 
 def touch_message(mesh: Mesh, place: Array) -> str:
@@ -56,7 +55,7 @@ def _anchored(model: Model, body: Array) -> Array:
             return anchor
 
 
-def _unanchored(model: Model, loose: Array, hint: str) -> InputError:
+def _unanchored(model: Model, loose: Array) -> InputError:
     case, mesh = model.case, model.mesh
     if not any(entry.temperature or entry.ambient for entry in case.boundaries):
         return InputError(
@@ -72,4 +71,4 @@ def _unanchored(model: Model, loose: Array, hint: str) -> InputError:
             "nothing anchors, so it has no steady state. Give it a temperature, a film above 0 or "
             "an emissivity, or join it to the rest."
         )
-    return cell_error(mesh, int(cell), f"is in a body that {fault} {hint}".strip())
+    return cell_error(mesh, int(cell), f"is in a body that {fault}")

@@ -1,5 +1,6 @@
 """Which files a run writes, checked before it solves; and the formats beyond the original's."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -41,6 +42,8 @@ def check_format(path: Path) -> None:
             + nearest(kind(path), FORMATS)
         )
     if kind(path) in PICTURES:
+        logger = logging.getLogger("matplotlib")  # which would print of a read-only home folder
+        logger.handlers = logger.handlers or [logging.NullHandler()]
         import_extra("matplotlib", "plot", f"{path}: a picture")
 
 
