@@ -20,7 +20,7 @@ from .team import Team
 
 Tell = Callable[[int, float], None]  # an iteration's number and residual
 
-# A factorization leaves the least residual that rounding allows, whatever the tolerance. One as
+# Rounding may keep the true residual above the tolerance, and nothing would do better. But one as
 # large as this means that the matrix is singular to working precision.
 SWAMPED = 0.1
 
@@ -82,18 +82,13 @@ def set_up(matrix: Matrix, settings: SolverSettings, team: Team, solves: int = 1
 
 
 def _prepare(matrix: Matrix, attempt: Attempt, team: Team, overwrite: bool) -> Solver:
-    if attempt.method == "direct":
-        return _direct(matrix, attempt.band or narrow_band(matrix), team)
     with np.errstate(all="ignore"):
+        if attempt.method == "direct":
+            return _direct(matrix, attempt.band or narrow_band(matrix), team)
         if attempt.method == "amg":
-            from .solvers.multigrid import multigrid
-
-            multiply, cycle = multigrid(matrix, team, overwrite)
-        else:
-            multiply, cycle = tuned(matrix, team, overwrite), None
-        system = System(multiply, 1 / matrix.diagonal, cycle, team)
-    solve = partial(conjugate_gradients, system, attempt.limit)
-    return Solver(partial(new_product, multiply, len(matrix.diagonal)), solve)
+            return _amg(matrix, attempt.limit, team, overwrite)
+        system = System(tuned(matrix, team, overwrite), 1 / matrix.diagonal, None, team)
+    return _iterative(system, attempt.limit)
 
 
 def _in_turn(matrix: Matrix, attempts: list[Attempt], team: Team) -> Solver:
@@ -115,6 +110,28 @@ def _in_turn(matrix: Matrix, attempts: list[Attempt], team: Team) -> Solver:
     return Solver(lambda x: solver.multiply(x), solve)
 
 
+def _iterative(system: System, limit: int) -> Solver:
+    multiply = partial(new_product, system.multiply, len(system.inverse))
+    return Solver(multiply, partial(conjugate_gradients, system, limit))
+
+
+def _amg(matrix: Matrix, limit: int, team: Team, overwrite: bool) -> Solver:
+    from .solvers.multigrid import multigrid
+
+    product, cycle = multigrid(matrix, team, overwrite)
+    multiply, iterate = _iterative(System(product, 1 / matrix.diagonal, cycle, team), limit)
+
+    def solve(b: Array, tolerance: float, tell: Tell) -> Solution:
+        # Unlike diag, it can drive the recurrence's residual to zero on a singular matrix.
+        solution = iterate(b, tolerance, tell)
+        residual = _true_residual(b, multiply(solution.x), team)
+        if residual > solution.residual + SWAMPED:
+            return solution._replace(residual=residual, converged=False)
+        return solution
+
+    return Solver(multiply, solve)
+
+
 def _direct(matrix: Matrix, band: Band, team: Team) -> Solver:
     from .solvers.banded import factorize, substitute
 
@@ -126,9 +143,13 @@ def _direct(matrix: Matrix, band: Band, team: Team) -> Solver:
         if not b.any():
             return Solution(np.zeros(len(b)), 0, 0.0, True, "direct")
         x = substitute(factor, b)
-        r = b - multiply(x)
-        residual = sqrt(dot(r, r, team) / dot(b, b, team))
+        residual = _true_residual(b, multiply(x), team)
         tell(1, residual)
         return Solution(x, 1, residual, definite and residual <= max(tolerance, SWAMPED), "direct")
 
     return Solver(multiply, solve)
+
+
+def _true_residual(b: Array, product: Array, team: Team) -> float:
+    r = np.subtract(b, product, out=product)
+    return sqrt(dot(r, r, team) / (dot(b, b, team) or 1))

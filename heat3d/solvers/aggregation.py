@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from ..compiled import kernel
 from ..pfem_util import Array, Matrix
 from ..team import Team, split
+from .kernels import inner_kernel, lean_kernel, summing_kernel
 from .products import row_work
 from .transfer import SOURCES, Prolongator
-from .vectors import summing_kernel
 
 # An entry is strong if it is some fraction of its row's most negative one. Positive entries are
 # the mark of false couplings, which a stretched or quadratic cell has among its negative entries
@@ -89,7 +88,7 @@ def _survey(
             bar[i] = -np.inf
 
 
-@kernel
+@lean_kernel
 def _seed(index: Array, item: Array, amat: Array, bar: Array, core: Array) -> int:
     """Make an aggregate of each node and its partners, if none of them is in one yet.
 
@@ -115,7 +114,7 @@ def _seed(index: Array, item: Array, amat: Array, bar: Array, core: Array) -> in
     return count
 
 
-@kernel
+@lean_kernel
 def _join(
     lo: int, hi: int, index: Array, item: Array, amat: Array, bar: Array, core: Array, home: Array
 ) -> None:
@@ -135,7 +134,7 @@ def _join(
                     least, via = amat[k], item[k]
 
 
-@kernel
+@lean_kernel
 def _smooth(
     lo: int,
     hi: int,
@@ -173,7 +172,7 @@ def _smooth(
             weights[i, slot] = scale * pull[slot] if used else 0.0
 
 
-@kernel
+@inner_kernel
 def _keep_largest(count: int, near: Array, pull: Array) -> float:
     """Bring the largest to the front, after the first. Returns what makes up for the others."""
     dropped = 0.0

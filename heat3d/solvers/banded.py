@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from ..compiled import fused_kernel, kernel
 from ..machine import require_memory
 from ..pfem_util import Array, Matrix
 from ..team import LONGEST_SHARE
+from .kernels import lean_kernel, summing_kernel
 from .ordering import Band, places
-from .vectors import summing_kernel
 
 SMALLEST_PIVOT = 2.0**-50  # of its diagonal entry; what is left below that is rounding
 
@@ -51,7 +50,7 @@ def substitute(factor: Factor, b: Array) -> Array:
     return x
 
 
-@kernel
+@lean_kernel
 def _fill(
     lo: int,
     hi: int,
@@ -72,7 +71,7 @@ def _fill(
                 lower[last - row + place[item[k]]] = amat[k]
 
 
-@fused_kernel
+@lean_kernel
 def _eliminate(lo: int, hi: int, ends: Array, lower: Array) -> None:
     for i in range(lo, hi):
         first, last = ends[i], ends[i + 1] - 1
@@ -86,7 +85,7 @@ def _eliminate(lo: int, hi: int, ends: Array, lower: Array) -> None:
         lower[last] = 1 / np.sqrt(pivot) if pivot > SMALLEST_PIVOT * abs(lower[last]) else 0.0
 
 
-@fused_kernel
+@lean_kernel
 def _substitute(ends: Array, lower: Array, y: Array) -> None:
     for i in range(len(y)):
         first, width = ends[i], ends[i + 1] - 1 - ends[i]

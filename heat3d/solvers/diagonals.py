@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 from numpy import uint64
 
-from ..compiled import fused_kernel, kernel
 from ..pfem_util import Array, Matrix
 from ..team import Team, split
+from .kernels import inner_kernel, lean_kernel
 from .products import Multiply, row_work
 from .vectors import BLOCK, block_dot, sum_blocks
 
@@ -46,13 +46,13 @@ def _convert(matrix: Matrix, offsets: Array, team: Team, overwrite: bool) -> Arr
     slots = np.zeros(offsets[-1] + 1, np.uint32)
     slots[offsets] = np.arange(width)
     crs, tile = (matrix.index, matrix.item, matrix.amat), np.empty((width, height))
-    for number, first in enumerate(firsts):
+    for number, first in enumerate(range(0, rows, height)):
         split(team, _spread, min(height, rows - first), first, *crs, slots, tile, work=2 * width)
         values[number] = tile
     return values
 
 
-@kernel
+@lean_kernel
 def _mark_offsets(lo: int, hi: int, index: Array, item: Array, used: Array) -> None:
     for i in range(lo, hi):
         for k in range(uint64(index[i]), uint64(index[i + 1])):
@@ -61,7 +61,7 @@ def _mark_offsets(lo: int, hi: int, index: Array, item: Array, used: Array) -> N
                 used[offset] = True
 
 
-@kernel
+@lean_kernel
 def _spread(
     lo: int, hi: int, first: int, index: Array, item: Array, amat: Array, slots: Array, tile: Array
 ) -> None:
@@ -74,7 +74,7 @@ def _spread(
                 tile[slots[uint64(item[k] - i)], uint64(i - first)] = amat[k]
 
 
-@fused_kernel
+@lean_kernel
 def _multiply(
     lo: int,
     hi: int,
@@ -117,7 +117,7 @@ def _multiply(
         sums[start // BLOCK] = block_dot(start, end, x, y)
 
 
-@fused_kernel
+@inner_kernel
 def _add_three(
     start: int, end: int, top: int, offsets: Array, tile: Array, x: Array, y: Array
 ) -> None:
@@ -134,7 +134,7 @@ def _add_three(
         y[uint64(i)] = total
 
 
-@fused_kernel
+@inner_kernel
 def _add(count: int, values: Array, k: int, x: Array, j: int, y: Array, i: int) -> None:
     for step in range(count):
         y[uint64(i + step)] += values[uint64(k + step)] * x[uint64(j + step)]

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy import uint64
 
-from ..compiled import fused_kernel
 from ..pfem_util import Array, Matrix
 from ..team import Team, split
+from .kernels import lean_kernel
 from .products import row_work
 from .transfer import SOURCES, Prolongator, Restrictor
 
@@ -42,7 +42,7 @@ def _accumulator(columns: int) -> tuple[Array, Array, Array]:
     return np.zeros(columns), np.zeros(columns, np.uint8), np.empty(columns + 1, np.uint32)
 
 
-@fused_kernel
+@lean_kernel
 def _galerkin_rows(
     lo: int,
     hi: int,

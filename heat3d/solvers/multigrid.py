@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from ..compiled import fused_kernel
 from ..pfem_util import Array, Matrix
 from ..team import Team, split
 from .aggregation import aggregate, prolongator, survey
 from .banded import factorize, substitute
 from .galerkin import galerkin
+from .kernels import lean_kernel
 from .ordering import narrow_band
 from .products import Multiply, plain, tuned
 from .transfer import Prolongator, Restrictor, prolong, restrict, transpose
@@ -102,19 +102,19 @@ def _visit(level: Level, visits: int, team: Team, r: Array) -> Array:
     return z
 
 
-@fused_kernel
+@lean_kernel
 def _relax_zero(lo: int, hi: int, step: float, inverse: Array, r: Array, z: Array) -> None:
     for i in range(uint64(lo), uint64(hi)):
         z[i] = step * inverse[i] * r[i]
 
 
-@fused_kernel
+@lean_kernel
 def _relax(lo: int, hi: int, step: float, inverse: Array, r: Array, az: Array, z: Array) -> None:
     for i in range(uint64(lo), uint64(hi)):
         z[i] += step * inverse[i] * (r[i] - az[i])
 
 
-@fused_kernel
+@lean_kernel
 def _residual(lo: int, hi: int, r: Array, az: Array) -> None:
     for i in range(uint64(lo), uint64(hi)):
         az[i] = r[i] - az[i]

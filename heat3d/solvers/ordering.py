@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import kernel
 from ..pfem_util import Array, Matrix
+from .kernels import lean_kernel
 
 
 class Band(NamedTuple):
@@ -56,7 +56,7 @@ def _band(matrix: Matrix, order: Array) -> Band:
     return Band(order, widths)
 
 
-@kernel
+@lean_kernel
 def _measure(index: Array, item: Array, amat: Array, place: Array, widths: Array) -> None:
     for i, row in enumerate(place):
         for k in range(index[i], index[i + 1]):
@@ -64,7 +64,7 @@ def _measure(index: Array, item: Array, amat: Array, place: Array, widths: Array
                 widths[row] = max(widths[row], row - place[item[k]])
 
 
-@kernel
+@lean_kernel
 def _cuthill_mckee(
     index: Array,
     item: Array,

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 from numpy import uint64
 
-from ..compiled import fused_kernel, kernel
 from ..pfem_util import Array, Matrix
 from ..team import Team, split
+from .kernels import inner_kernel, lean_kernel
 from .products import Multiply, row_work
 from .vectors import BLOCK, block_dot, sum_blocks
 
@@ -53,7 +53,7 @@ def _distinct_stencils(matrix: Matrix, rows: Array, width: int) -> tuple[Array, 
     return kinds, sizes, offsets.astype(np.int64), weights.copy()
 
 
-@kernel
+@lean_kernel
 def _mark_runs(
     lo: int, hi: int, index: Array, item: Array, amat: Array, diagonal: Array, begins: Array
 ) -> None:
@@ -67,7 +67,7 @@ def _mark_runs(
         begins[i] = differs
 
 
-@kernel
+@lean_kernel
 def _copy_rows(
     rows: Array, index: Array, item: Array, amat: Array, diagonal: Array, table: Array
 ) -> None:
@@ -80,7 +80,7 @@ def _copy_rows(
                 size += 1
 
 
-@fused_kernel
+@lean_kernel
 def _multiply(
     lo: int,
     hi: int,
@@ -113,7 +113,7 @@ def _multiply(
         sums[start // BLOCK] = block_dot(start, end, x, y)
 
 
-@fused_kernel
+@inner_kernel
 def _sweep(first: int, last: int, o: Array, w: Array, x: Array, y: Array) -> None:
     # Tuples live in registers, and a loop of constant length is unrolled. That lets the compiler
     # turn the loop along the run into vector instructions.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from ..compiled import fused_kernel, kernel
 from ..pfem_util import Array
 from ..team import Team, split
+from .kernels import lean_kernel
 from .products import row_dot
 
 # A node is interpolated from this many aggregates. More would thicken the coarse matrix for little
@@ -50,7 +50,7 @@ def transpose(prolongator: Prolongator, coarse: int, team: Team) -> Restrictor:
     return Restrictor(starts, item, weights)
 
 
-@fused_kernel
+@lean_kernel
 def _prolong(lo: int, hi: int, sources: Array, weights: Array, coarse: Array, fine: Array) -> None:
     for i in range(uint64(lo), uint64(hi)):
         total = fine[i]
@@ -59,7 +59,7 @@ def _prolong(lo: int, hi: int, sources: Array, weights: Array, coarse: Array, fi
         fine[i] = total
 
 
-@fused_kernel
+@lean_kernel
 def _restrict(
     lo: int, hi: int, starts: Array, item: Array, weights: Array, fine: Array, coarse: Array
 ) -> None:
@@ -67,14 +67,14 @@ def _restrict(
         coarse[row] = row_dot(starts[row], starts[row + 1], item, weights, fine)
 
 
-@kernel
+@lean_kernel
 def _count(sources: Array, weights: Array, lengths: Array) -> None:
     for i in range(len(sources)):
         for slot in range(SOURCES):
             lengths[sources[i, slot]] += weights[i, slot] != 0
 
 
-@kernel
+@lean_kernel
 def _turn(
     lo: int, hi: int, sources: Array, weights: Array, free: Array, item: Array, turned: Array
 ) -> None:

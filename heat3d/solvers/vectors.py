@@ -9,16 +9,12 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from ..compiled import Kernel, fused_kernel, kernel
+from ..compiled import Kernel
 from ..pfem_util import Array
 from ..team import Team, split
+from .kernels import lean_kernel, summing_kernel
 
 BLOCK = 1024  # a block of three vectors fits in the first-level cache
-
-
-def summing_kernel(function: Kernel) -> Kernel:
-    """A kernel whose sums may run in vector lanes. Their order then depends on the length only."""
-    return kernel(function, fastmath={"reassoc": True, "contract": True})
 
 
 def sum_blocks(team: Team, task: Kernel, rows: int, *args: Any, work: float = 1) -> float:
@@ -53,7 +49,7 @@ def block_dot(lo: int, hi: int, a: Array, b: Array) -> float:
     return total
 
 
-@kernel
+@lean_kernel
 def _dot(lo: int, hi: int, a: Array, b: Array, sums: Array) -> None:
     for start in range(lo, hi, BLOCK):
         sums[start // BLOCK] = block_dot(start, min(start + BLOCK, hi), a, b)
@@ -74,7 +70,7 @@ def _descend(
         sums[0, start // BLOCK], sums[1, start // BLOCK] = squares, products
 
 
-@fused_kernel
+@lean_kernel
 def _advance(lo: int, hi: int, alpha: float, beta: float, z: Array, p: Array, x: Array) -> None:
     for i in range(uint64(lo), uint64(hi)):
         direction = p[i]
