@@ -14,6 +14,7 @@ from .integrals import Moment
 from .mat_con1 import Pattern
 from .pfem_util import Array, Matrix, Solver
 from .solvers.products import crs_product, product
+from .solvers.recycling import Recollection
 from .team import Team
 
 # What an assembly is for. "flows" needs B only at the fixed nodes, where it gives the reactions.
@@ -55,7 +56,7 @@ class System:
     pattern: Pattern
     matrix: Matrix | None = None  # a new A, until a solver takes it
     solver: Solver | None = None
-    changes: list[Array] = field(default_factory=list)  # of T, in the last few steps
+    past: Recollection = field(default_factory=Recollection)  # of earlier steps' solutions
     kept: dict[str, tuple[Any, Any, Any]] = field(default_factory=dict)
 
 

@@ -17,8 +17,6 @@ from ..team import extremes
 from .newton import Run, Settled, settle
 from .overshoot import watch_range
 
-REMEMBERED = 5  # steps from which a solve starts
-
 
 def march(
     run: Run, time: Time, save: Callable[[Moment], None], log: Log
@@ -48,9 +46,6 @@ def march(
         if at_rest or run.failure:
             break
         check_range(start, now)
-        if run.method != "direct" and not model.nonlinear:
-            change[model.fixed[:owned]] = 0
-            run.system.changes[:] = [*run.system.changes, change][-REMEMBERED:]
         log.progress(t, time.end)
     else:
         if time.until_steady is not None:

@@ -42,7 +42,7 @@ def check_format(path: Path) -> None:
             + nearest(kind(path), FORMATS)
         )
     if kind(path) in PICTURES:
-        logger = logging.getLogger("matplotlib")  # which would print of a read-only home folder
+        logger = logging.getLogger("matplotlib")  # which would print about fonts and folders
         logger.handlers = logger.handlers or [logging.NullHandler()]
         import_extra("matplotlib", "plot", f"{path}: a picture")
 

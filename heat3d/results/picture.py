@@ -1,6 +1,5 @@
 """A result as a picture, .png or .svg: the body, and a transient's history."""
 
-import logging
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -128,16 +127,11 @@ def _printable(name: str) -> str:
 @contextmanager
 def _styled(names: str) -> Iterator[None]:
     """Our style in place of the user's matplotlibrc, and nothing printed about fonts."""
-    logger, silence = logging.getLogger("matplotlib"), logging.NullHandler()
-    logger.addHandler(silence)
-    try:
-        style = import_extra("matplotlib.style", "plot", "A picture")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            with style.context(["default", STYLE, {"font.family": _fonts_for(names)}]):
-                yield
-    finally:
-        logger.removeHandler(silence)
+    style = import_extra("matplotlib.style", "plot", "A picture")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+        with style.context(["default", STYLE, {"font.family": _fonts_for(names)}]):
+            yield
 
 
 def _fonts_for(text: str) -> list[str]:
