@@ -5,6 +5,9 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.sparse
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import spsolve
 from solver_problems import CASES, box, crs, inclusions, problem, solve
 
@@ -235,3 +238,18 @@ def test_the_estimate_of_memory_is_near_the_peak(method):
     peak = tracemalloc.get_traced_memory()[1] + sum(array.nbytes for array in vars(matrix).values())
     tracemalloc.stop()
     assert 0.7 < memory_needed(len(b), len(matrix.item), method) / peak < 1.5
+
+
+@settings(max_examples=40)
+@given(st.integers(1, 1500), st.integers(0, 6), st.integers(0, 2**32 - 1), st.booleans())
+def test_any_network_of_conductances_is_solved(rows, links, seed, with_hub):
+    random = np.random.default_rng(seed)
+    i, j = random.integers(rows, size=(2, links * rows // 2))
+    j[:: 2 if with_hub else rows] = 0
+    network = scipy.sparse.csr_matrix((10 ** random.uniform(-2, 2, len(i)), (i, j)), (rows, rows))
+    a = laplacian(network + network.T) + scipy.sparse.diags(10 ** random.uniform(-3, 0, rows))
+    a, b = a.tocsr(), random.standard_normal(rows)
+    for method in "amg", "direct":
+        solution = solve(a, b, method)
+        assert solution.converged
+        assert np.linalg.norm(b - a @ solution.x) < 2e-8 * np.linalg.norm(b)

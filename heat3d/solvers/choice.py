@@ -17,11 +17,12 @@ AMG_LOADING = 60e6  # of its kernels
 AMG_SET_UP = 20  # for each entry
 AMG_CYCLE = 6  # in products
 AMG_ITERATIONS = 12
-ELIMINATION = 0.2  # for each product in the factorization
+ELIMINATION = 0.3  # for each product in the factorization
 BAND_PASS = 0.5  # for each entry of the band, in a substitution
 
 INSTANT = 10e6  # a factorization as cheap as this needs no comparison
-LAST_RESORT = 30  # a factorization that costs this many multigrid solutions is still kept in mind
+LAST_RESORT = 80  # a factorization that costs this many multigrid solutions is still kept in mind
+SURELY_FREE = 2**24  # bytes, which are not worth asking the system about
 TIME_STEP = 20  # iterations that diag may hope for when the capacity dominates
 
 
@@ -36,8 +37,9 @@ def plan(matrix: Matrix, solves: int, limit: int) -> list[Attempt]:
     rows, solves = len(matrix.diagonal), max(solves, 1)
     entries = len(matrix.item) + rows
     iteration = CALL + PRODUCT * entries
-    amg = AMG_SET_UP * entries + solves * AMG_ITERATIONS * AMG_CYCLE * iteration
-    band = _affordable_band(matrix, LAST_RESORT * amg, solves)
+    set_up, solution = AMG_SET_UP * entries, AMG_ITERATIONS * AMG_CYCLE * iteration
+    amg = set_up + solves * solution
+    band = _affordable_band(matrix, amg + LAST_RESORT * solution, solves)
     direct = _direct_cost(band, solves) + solves * iteration if band else float("inf")
     amg += AMG_LOADING
 
@@ -46,7 +48,7 @@ def plan(matrix: Matrix, solves: int, limit: int) -> list[Attempt]:
         patience = max(direct / (solves * AMG_CYCLE * iteration), 4 * AMG_ITERATIONS)
         attempts.insert(0, Attempt("amg", int(min(patience, limit))))
     # Diagonal scaling needs a few iterations for each layer of nodes across the body.
-    layers = rows * rows / band.entries if band and rows else rows ** (1 / 3)
+    layers = rows / (band.entries / rows if band and rows else _usual_width(rows, len(matrix.item)))
     hope = 5 * layers if solves < TIME_STEP else TIME_STEP
     patience = min(amg, direct) / (solves * iteration)
     if direct > INSTANT and hope < patience:
@@ -55,27 +57,29 @@ def plan(matrix: Matrix, solves: int, limit: int) -> list[Attempt]:
 
 
 def memory_needed(rows: int, entries: int, method: str) -> float:
-    """Bytes for the matrix and its solver, roughly. `entries` counts those off the diagonal.
-
-    The direct solver's band is taken to be that of a square or a cube.
-    """
+    """Bytes for the matrix and its solver, roughly. `entries` counts those off the diagonal."""
     matrix_and_vectors = 12 * entries + 72 * rows
     if method == "diag":
         return matrix_and_vectors
     if method == "direct":
-        neighbours = entries / max(rows, 1)
-        width = neighbours if neighbours <= 4 else rows ** (1 / 2 if neighbours < 12 else 2 / 3)
-        return matrix_and_vectors + 8 * rows * width
+        return matrix_and_vectors + 8 * rows * _usual_width(rows, entries)
     return matrix_and_vectors + 2 * entries + 220 * rows
+
+
+def _usual_width(rows: int, entries: int) -> float:
+    """The band of a rod, a square or a cube: whichever has about so many neighbours to a node."""
+    if entries <= 4 * rows:
+        return 2
+    return rows ** (1 / 2 if entries < 12 * rows else 2 / 3)
 
 
 def _affordable_band(matrix: Matrix, budget: float, solves: int) -> Band | None:
     per_row = budget / max(len(matrix.diagonal), 1)
     widest = min(sqrt(2 * per_row / ELIMINATION), per_row / (2 * BAND_PASS * solves))
-    if not is_narrow(matrix, 2 * widest):  # the widest front is about twice the mean
+    if not is_narrow(matrix, 3 * widest):  # from a cube's corner, the front is three faces
         return None
     band = narrow_band(matrix)
-    fits = 8 * band.entries <= max(available_memory() / 2, 2**24)
+    fits = 8 * band.entries <= SURELY_FREE or 8 * band.entries <= available_memory() / 2
     return band if fits and _direct_cost(band, solves) <= budget else None
 
 

@@ -96,7 +96,7 @@ def _galerkin_rows(
         out_diagonal[row] = coarse[row]
         for at in range(uint64(coarses)):
             j = coarse_list[at]
-            if fits and j != row:
+            if fits and j != row and coarse[j] != 0:
                 out_item[used], out_values[used] = j, coarse[j]
                 used += 1
             coarse[j], has_coarse[j] = 0.0, 0

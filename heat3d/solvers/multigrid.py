@@ -17,7 +17,7 @@ from .aggregation import aggregate, prolongator, survey
 from .banded import factorize, substitute
 from .galerkin import galerkin
 from .kernels import lean_kernel
-from .ordering import narrow_band
+from .ordering import given_band
 from .products import Multiply, plain, tuned
 from .transfer import Prolongator, Restrictor, prolong, restrict, transpose
 from .vectors import dot
@@ -85,7 +85,7 @@ def _coarsen(matrix: Matrix, team: Team) -> tuple[Array, Coarser | None]:
     down = transpose(up, count, team)
     coarse = galerkin(down, matrix, up, team)
     if count <= COARSEST:
-        solve = partial(substitute, factorize(coarse, narrow_band(coarse)))
+        solve = partial(substitute, factorize(coarse, given_band(coarse)))
     else:
         inverse, coarser = _coarsen(coarse, team)
         level = Level(plain(coarse, team), inverse, np.empty(count), coarser)

@@ -25,12 +25,18 @@ class Band(NamedTuple):
 
 
 def narrow_band(matrix: Matrix) -> Band:
-    """In reverse Cuthill–McKee order, or in the given one if that is no worse."""
+    """In reverse Cuthill–McKee order, or in the given one if that is no worse.
+
+    The search relies on the matrix being symmetric to the bit.
+    """
     rows = len(matrix.diagonal)
     order = np.empty(rows, np.int64)
     _search(matrix, order, rows, 3)
-    bands = _band(matrix, np.arange(rows)), _band(matrix, order[::-1].copy())
-    return min(bands, key=lambda band: band.work)
+    return min(given_band(matrix), _band(matrix, order[::-1].copy()), key=lambda band: band.work)
+
+
+def given_band(matrix: Matrix) -> Band:
+    return _band(matrix, np.arange(len(matrix.diagonal)))
 
 
 def is_narrow(matrix: Matrix, widest: float) -> bool:

@@ -96,8 +96,6 @@ def _multiply(
 ) -> None:
     for start in range(lo, hi, BLOCK):
         end = min(start + BLOCK, hi)
-        for i in range(uint64(start), uint64(end)):
-            y[i] = 0.0
         run = first_run[start // BLOCK]
         while starts[run] < end:
             kind, first, last = kinds[run], max(starts[run], start), min(starts[run + 1], end)
@@ -107,6 +105,8 @@ def _multiply(
                     total += weights[kind, tap] * x[uint64(first + offsets[kind, tap])]
                 y[first] = total
             else:
+                for i in range(uint64(first), uint64(last)):
+                    y[i] = 0.0
                 for tap in range(0, sizes[kind], TAPS):
                     _sweep(first, last, offsets[kind, tap:], weights[kind, tap:], x, y)
             run += 1
