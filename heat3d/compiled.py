@@ -35,7 +35,8 @@ def fused_kernel(function: Kernel) -> Kernel:
 
 def inlined_kernel(function: Kernel) -> Kernel:
     """A part of fused kernels. Within them the compiler knows the sizes of their work arrays."""
-    return kernel(function, fastmath={"contract"}, forceinline=True, no_cpython_wrapper=True)
+    options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    return kernel(function, fastmath={"contract"}, **options)
 
 
 def _checksum(function: Kernel, options: dict[str, Any]) -> int:

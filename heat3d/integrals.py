@@ -17,6 +17,8 @@ from .jacobi import BATCH, CHUNK, areas, volumes
 from .pfem_util import Array, Element, Matrix, Mesh
 from .team import Team, split
 
+SLOTS = np.uint32(2048)
+
 
 class Patch(NamedTuple):
     """Cells or faces of one element."""
@@ -165,7 +167,15 @@ def add_mass(
 
     def task(lo: int, hi: int, chunk: Patch) -> None:
         arrays = matrix.index, matrix.item, matrix.amat, matrix.diagonal
-        _mass(lo, hi, chunk.nodes, measures(chunk) * m(chunk), chunk.element.values, *arrays)
+        _mass(
+            lo,
+            hi,
+            chunk.nodes,
+            measures(chunk) * m(chunk),
+            chunk.element.values,
+            scatter_notes(chunk.element),
+            *arrays,
+        )
 
     for patch in patches:
         each_chunk(patch, team, task, 4 * len(patch.element.nodes) ** 2)
@@ -178,6 +188,7 @@ def _mass(
     nodes: Array,
     weights: Array,
     values: Array,
+    notes: tuple[Array, Array, Array],
     index: Array,
     item: Array,
     amat: Array,
@@ -185,8 +196,6 @@ def _mass(
 ) -> None:
     size = nodes.shape[1]
     matrices, weight = np.empty((size * (size + 1) // 2, BATCH)), np.empty((1, BATCH))
-    guesses = np.empty((size, size), np.uint32)
-    clear(guesses)
     for first in range(0, len(nodes), BATCH):
         clear(matrices)
         for q in range(len(values)):
@@ -194,16 +203,17 @@ def _mass(
                 weight[0, c] = weights[min(first + c, len(nodes) - 1), q]
             for a in range(size):
                 for b in range(a + 1):
-                    both, pair = values[q, a] * values[q, b], packed(a, b)
+                    both, pair = values[q, a] * values[q, b], notes[0][a, b]
                     for c in range(BATCH):
                         matrices[pair, c] += both * weight[0, c]
-        scatter(lo, hi, nodes, first, matrices, guesses, index, item, amat, diagonal)
+        scatter(lo, hi, nodes, first, matrices, notes, index, item, amat, diagonal)
 
 
-@inlined_kernel
-def packed(a: int, b: int) -> np.uint64:
-    """Where a cell's matrix has the entries (a, b) and (b, a), which are one, for b ≤ a."""
-    return np.uint64(a * (a + 1) // 2 + b)
+def scatter_notes(element: Element) -> tuple[Array, Array, Array]:
+    """Where a cell's matrix has (a, b), which is also (b, a); and room for `scatter` to work in."""
+    a, b = np.indices((len(element.nodes),) * 2, np.uint32)
+    pairs = np.maximum(a, b) * (np.maximum(a, b) + 1) // 2 + np.minimum(a, b)
+    return pairs.astype(np.uint32), np.zeros_like(a), np.zeros(SLOTS, np.uint32)
 
 
 @inlined_kernel
@@ -220,33 +230,37 @@ def scatter(
     nodes: Array,
     first: int,
     matrices: Array,
-    guesses: Array,
+    notes: tuple[Array, Array, Array],
     index: Array,
     item: Array,
     amat: Array,
     diagonal: Array,
 ) -> None:
-    """Add a batch of cell matrices to the rows lo..hi."""
-    for c in range(min(BATCH, len(nodes) - first)):
-        cell = np.uint64(first + c)
-        for a in range(nodes.shape[1]):
+    """Add a batch of cell matrices to the rows lo..hi.
+
+    Searching a row would cost more than the integration. In a regular mesh, each column is where
+    it was for the cell before; else one pass over the row tells where all of them are.
+    """
+    (pairs, guesses, slots), size = notes, np.uint64(nodes.shape[1])
+    for c in range(np.uint64(min(BATCH, len(nodes) - first))):
+        cell = np.uint64(first) + c
+        for a in range(size):
             row = np.uint32(nodes[cell, a])
             if not lo <= row < hi:
                 continue
-            start, end = np.uint64(index[row]), np.uint64(index[row + 1])
-            for b in range(nodes.shape[1]):
-                column = np.uint32(nodes[cell, b])
-                value = matrices[packed(max(a, b), min(a, b)), c]
+            start, end, mapped = np.uint64(index[row]), np.uint64(index[row + 1]), False
+            for b in range(size):
+                column, value = np.uint32(nodes[cell, b]), matrices[pairs[a, b], c]
                 if column == row:
                     diagonal[row] += value
                     continue
-                # In a regular mesh the column is where it was for the cell before.
                 k = start + guesses[a, b]
-                if k >= end or item[k] != column:
-                    k, length = start, end - start
-                    while length > 1:
-                        half = length >> np.uint64(1)
-                        k += half * np.uint64(item[k + half] <= column)
-                        length -= half
+                if mapped or k >= end or item[k] != column:
+                    if not mapped:
+                        for at in range(start, end):
+                            slots[item[at] % SLOTS] = at - start
+                    k, mapped = start + slots[column % SLOTS], True
+                    while item[k] != column:  # a later column has taken its slot
+                        k -= np.uint64(1)
                     guesses[a, b] = k - start
                 amat[k] += value

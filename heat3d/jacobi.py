@@ -12,27 +12,30 @@ import numpy as np
 from .compiled import fused_kernel, inlined_kernel
 from .pfem_util import Array, Element
 
-BATCH = 64
+BATCH = 32
 CHUNK = 8192  # cells for one call of a kernel: numpy's arrays for so many stay in the cache
 DET = 9  # rows 0 to 8 of the work array `inverse` hold J⁻¹, and this one holds det J
 
 
 @inlined_kernel
-def gather(xyz: Array, nodes: Array, first: int, local: Array) -> None:
+def gather(xyz: Array, nodes: Array, first: int, local: Array) -> bool:
     """local[node, axis, cell] for the batch from `first`; the last cell fills a short batch.
 
     Coordinates are taken from each cell's first node. That keeps a mesh far from the origin
-    accurate, and gives congruent cells the same bits.
+    accurate, and gives congruent cells the same bits. Returns whether any differs from the batch
+    before: in a regular grid none does, and that batch's integrals serve again.
     """
+    differs = first == 0
     for c in range(BATCH):
         cell = np.uint64(min(first + c, len(nodes) - 1))
         origin = np.uint32(nodes[cell, 0])
         x, y, z = xyz[origin, 0], xyz[origin, 1], xyz[origin, 2]
         for a in range(nodes.shape[1]):
             node = np.uint32(nodes[cell, a])
-            local[a, 0, c] = xyz[node, 0] - x
-            local[a, 1, c] = xyz[node, 1] - y
-            local[a, 2, c] = xyz[node, 2] - z
+            dx, dy, dz = xyz[node, 0] - x, xyz[node, 1] - y, xyz[node, 2] - z
+            differs = differs or (dx, dy, dz) != (local[a, 0, c], local[a, 1, c], local[a, 2, c])
+            local[a, 0, c], local[a, 1, c], local[a, 2, c] = dx, dy, dz
+    return differs
 
 
 @inlined_kernel
@@ -83,12 +86,16 @@ def _volumes(
     xyz: Array, nodes: Array, slopes: Array, weights: Array, dim: int, result: Array
 ) -> None:
     local, inverse = np.empty((nodes.shape[1], 3, BATCH)), np.empty((DET + 1, BATCH))
+    volume = np.empty((len(weights), BATCH))
     for first in range(0, len(nodes), BATCH):
-        gather(xyz, nodes, first, local)
-        for q in range(len(weights)):
-            jacobi(local, slopes, q, dim, inverse)
-            for c in range(min(BATCH, len(nodes) - first)):
-                result[np.uint64(first + c), q] = weights[q] * inverse[DET, c]
+        if gather(xyz, nodes, first, local):
+            for q in range(len(weights)):
+                jacobi(local, slopes, q, dim, inverse)
+                for c in range(BATCH):
+                    volume[q, c] = weights[q] * inverse[DET, c]
+        for c in range(min(BATCH, len(nodes) - first)):
+            for q in range(len(weights)):
+                result[np.uint64(first + c), q] = volume[q, c]
 
 
 def areas(xyz: Array, element: Element, nodes: Array) -> Array:

@@ -22,8 +22,8 @@ from .integrals import (
     clear,
     each_chunk,
     load,
-    packed,
     scatter,
+    scatter_notes,
     used,
     variables,
     with_section,
@@ -149,7 +149,16 @@ def _conduction(model: Model, system: System, now: Moment) -> Operator:
     def task(material: Material, lo: int, hi: int, chunk: Patch) -> None:
         k = conductivities(material, chunk, variables(chunk, used(material.conductivity), now))
         tables = in_3d(chunk.element.slopes), chunk.element.weights, chunk.element.dim
-        _integrate(lo, hi, model.mesh.xyz, chunk.nodes, *tables, with_section(chunk, k), *arrays)
+        _integrate(
+            lo,
+            hi,
+            model.mesh.xyz,
+            chunk.nodes,
+            *tables,
+            with_section(chunk, k),
+            scatter_notes(chunk.element),
+            *arrays,
+        )
 
     for material, patches, _ in model.materials:
         for patch in patches:
@@ -169,6 +178,7 @@ def _integrate(
     weights: Array,
     dim: int,
     k: Array,
+    notes: tuple[Array, Array, Array],
     index: Array,
     item: Array,
     amat: Array,
@@ -178,29 +188,35 @@ def _integrate(
     local, inverse = np.empty((size, 3, BATCH)), np.empty((DET + 1, BATCH))
     gradient, conductance = np.empty((size, 3, BATCH)), np.empty((3, BATCH))
     matrices = np.empty((size * (size + 1) // 2, BATCH))
-    guesses = np.empty((size, size), np.uint32)
-    clear(guesses)
     for first in range(0, len(nodes), BATCH):
-        gather(xyz, nodes, first, local)
-        clear(matrices)
-        for q in range(len(weights)):
-            jacobi(local, slopes, q, dim, inverse)
-            _conductance(k, first, q, weights[q], inverse, conductance)
-            for a in range(size):
-                d0, d1, d2 = slopes[q, a, 0], slopes[q, a, 1], slopes[q, a, 2]
-                for c in range(BATCH):
-                    gradient[a, 0, c] = inverse[0, c] * d0 + inverse[1, c] * d1 + inverse[2, c] * d2
-                    gradient[a, 1, c] = inverse[3, c] * d0 + inverse[4, c] * d1 + inverse[5, c] * d2
-                    gradient[a, 2, c] = inverse[6, c] * d0 + inverse[7, c] * d1 + inverse[8, c] * d2
-                for b in range(a + 1):
-                    pair = packed(a, b)
-                    for c in range(BATCH):
-                        matrices[pair, c] += (
-                            conductance[0, c] * gradient[a, 0, c] * gradient[b, 0, c]
-                            + conductance[1, c] * gradient[a, 1, c] * gradient[b, 1, c]
-                            + conductance[2, c] * gradient[a, 2, c] * gradient[b, 2, c]
-                        )
-        scatter(lo, hi, nodes, first, matrices, guesses, index, item, amat, diagonal)
+        if gather(xyz, nodes, first, local) or k.shape[1] > 1:
+            clear(matrices)
+            for q in range(len(weights)):
+                jacobi(local, slopes, q, dim, inverse)
+                _conductance(k, first, q, weights[q], inverse, conductance)
+                _add_point(slopes, q, inverse, conductance, gradient, notes[0], matrices)
+        scatter(lo, hi, nodes, first, matrices, notes, index, item, amat, diagonal)
+
+
+@inlined_kernel
+def _add_point(
+    slopes: Array, q: int, inverse: Array, k: Array, gradient: Array, pairs: Array, matrices: Array
+) -> None:
+    """Add k dV ∇N_a · ∇N_b at point q to the matrices of a batch."""
+    for a in range(len(gradient)):
+        d0, d1, d2 = slopes[q, a, 0], slopes[q, a, 1], slopes[q, a, 2]
+        for c in range(BATCH):
+            gradient[a, 0, c] = inverse[0, c] * d0 + inverse[1, c] * d1 + inverse[2, c] * d2
+            gradient[a, 1, c] = inverse[3, c] * d0 + inverse[4, c] * d1 + inverse[5, c] * d2
+            gradient[a, 2, c] = inverse[6, c] * d0 + inverse[7, c] * d1 + inverse[8, c] * d2
+        for b in range(a + 1):
+            pair = pairs[a, b]
+            for c in range(BATCH):
+                matrices[pair, c] += (
+                    k[0, c] * gradient[a, 0, c] * gradient[b, 0, c]
+                    + k[1, c] * gradient[a, 1, c] * gradient[b, 1, c]
+                    + k[2, c] * gradient[a, 2, c] * gradient[b, 2, c]
+                )
 
 
 @inlined_kernel

@@ -152,9 +152,9 @@ def test_a_letter_that_the_usual_font_lacks_comes_from_another():
 def test_nothing_is_printed_and_pyplot_stays_out(tmp_path):
     script = (
         "import sys; from results_support import cube\n"
-        "from heat3d.results.picture import write_picture\n"
+        "from heat3d.api import Result\n"
         "history = {'time': [0], 'probes': {'先端 तापमान': [1]}, 'heat_flow': {}}\n"
-        "write_picture(sys.argv[1], cube(1, 0), {'history': history}, None)\n"
+        "Result({'history': history}, cube(1, 0), None, []).write(sys.argv[1])\n"
         "assert 'matplotlib.pyplot' not in sys.modules"
     )
     (tmp_path / "file").touch()
