@@ -109,5 +109,5 @@ if __name__ == "__main__":
     for title, make in CASES.items():
         systems = [make(across) for across in (16, 32, 64)]
         counts = [solve(*system, "amg").iterations for system in systems]
-        counts.append(solve(*systems[-1], "diag", limit=100_000).iterations)
+        counts.append(solve(*systems[1], "diag", limit=100_000).iterations)
         print("|", " | ".join(map(str, [title, *counts])), "|")

@@ -93,27 +93,15 @@ def _multiply(
         tile, top = values[start // height], start // height * height
         for i in range(uint64(start), uint64(end)):
             y[i] = diagonal[i] * x[i]
-        inside = top + offsets[-1] <= start and end + offsets[-1] <= len(y)
-        in_threes = width - width % 3 if inside else 0
-        for slot in range(0, in_threes, 3):
-            _add_three(start, end, top, offsets[slot:], tile[slot:], x, y)
-        for slot in range(in_threes, width):
-            offset = offsets[slot]
-            _add(
-                min(end, len(y) - offset) - start,
-                tile[slot],
-                start - top,
-                x,
-                start + offset,
-                y,
-                start,
-            )
-            j = max(start - offset, 0)
-            while j < end - offset:
-                number, row = divmod(j, height)
-                count = min(height - row, end - offset - j)
-                _add(count, values[number, slot], row, x, j, y, j + offset)
-                j += count
+        slot = 0
+        while slot < width:
+            # Three at a time, unless they reach out of the tile or the matrix.
+            if slot + 2 < width and offsets[slot + 2] <= min(start - top, len(y) - end):
+                _add_three(start, end, top, offsets[slot:], tile[slot:], x, y)
+                slot += 3
+            else:
+                _add_one(start, end, offsets[slot], slot, values, x, y)
+                slot += 1
         sums[start // BLOCK] = block_dot(start, end, x, y)
 
 
@@ -132,6 +120,22 @@ def _add_three(
                 + tile[slot, uint64(i - top)] * x[uint64(right)]
             )
         y[uint64(i)] = total
+
+
+@inner_kernel
+def _add_one(
+    start: int, end: int, offset: int, slot: int, values: Array, x: Array, y: Array
+) -> None:
+    height = values.shape[2]
+    number, row = divmod(start, height)
+    count = min(end, len(y) - offset) - start
+    _add(count, values[number, slot], row, x, start + offset, y, start)
+    j = max(start - offset, 0)
+    while j < end - offset:
+        number, row = divmod(j, height)
+        count = min(height - row, end - offset - j)
+        _add(count, values[number, slot], row, x, j, y, j + offset)
+        j += count
 
 
 @inner_kernel
