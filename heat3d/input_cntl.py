@@ -16,12 +16,15 @@ from .case.records import Boundary, Box, Case, Material, MeshFile, Section, Sele
 from .case.values import POSITIVE, Range, checked, constant
 from .errors import InputError
 from .formats.scan import WORD, decoded, real_number, refuse_surplus, whole_number
+from .formats.scan_sections import read_head
 from .formats.text import plain_text, read_bytes
+from .input_grid import is_mesh, refuse_unsupported
 from .machine import require_memory
 from .pfem_util import MAX_NODES, Array, SolverSettings
 
 LARGEST_CONTROL_FILE = 2**26  # bytes: a case file may hold long tables
 LONGEST_NAME = 4096
+MOST_LISTED = 10  # case files in a message
 RESIDUAL = Range("from 0 to below 1, such as 1.0e-08", 0.0, 1 - 2**-53)
 
 # A table's header, or a key and the start of its value.
@@ -54,14 +57,19 @@ def control_file(path: Path) -> Path:
     for name in "INPUT.DAT", "case.toml":
         if os.path.exists(path / name):
             return path / name
+    remedy = "Name a control file, or write one with: heat3d init"
+    if others := sorted(str(file) for file in path.glob("*.[tT][oO][mM][lL]")):
+        more = ", ..." if len(others) > MOST_LISTED else ""
+        remedy = f"Name the case file to use: {', '.join(others[:MOST_LISTED])}{more}"
     raise InputError(
-        f"{path.absolute()}: there is no INPUT.DAT or case.toml in this folder. "
-        "Name a control file, or write one with: heat3d init"
+        f"{path.absolute()}: there is no INPUT.DAT or case.toml in this folder. {remedy}"
     )
 
 
-def input_cntl(path: Path) -> Case:
-    path = control_file(path)
+def input_cntl(given: Path) -> Case:
+    path = control_file(given)
+    if path.suffix.lower() not in ("", ".dat", ".txt"):
+        _refuse_mesh(path)
     lines = [] if path.suffix.lower() == ".toml" else _read_lines(path)
     if path.suffix.lower() == ".toml" or (lines and _TOML.match(lines[0].text)):
         from .case.schema import read_case
@@ -69,6 +77,8 @@ def input_cntl(path: Path) -> Case:
         return read_case(path)
 
     if len(lines) > 1 and _MESH.match(lines[0].text) and not _exists(path, decoded(lines[0].text)):
+        if not lines[0].text.isdigit():  # as 1d.c's input.dat starts, too
+            _refuse_mesh(path)
         raise InputError(
             f"{lines[0].place}: the mesh file's name should stand here, so this is no INPUT.DAT. "
             "Name a control file; `heat3d check` reads a bare mesh, and `heat3d 1d` an input.dat."
@@ -79,6 +89,12 @@ def input_cntl(path: Path) -> Case:
     (resid,) = _read_numbers(lines[3], real_number, "RESID")
     heat = Value(qvol.key, frozenset({"xc", "yc"}), lambda at: _heat(qvol, at["xc"], at["yc"]))
     mesh = MeshFile(_mesh_path(lines[0], path))
+    passed_over = given / "case.toml"
+    if os.path.exists(passed_over) and not _exists(path, str(mesh.path.absolute())):
+        raise InputError(
+            f"{lines[0].place}: there is no mesh {mesh.path}. INPUT.DAT was taken first, before "
+            f"the case.toml beside it: name {passed_over} to use that, or run mgcube."
+        )
     return _original_case(path, mesh, cond, heat, "Zmax", _solver(limit, resid))
 
 
@@ -104,6 +120,19 @@ def input_1d(path: Path) -> Rod:
         case._replace(section=section),
         lambda x: heat.number * x * (2 * length - x) / (2 * cond.number),
     )
+
+
+def _refuse_mesh(path: Path) -> None:
+    """A file that starts by naming a mesh is a control file, whatever its own name."""
+    head = read_head(path)
+    first = WORD.search(re.sub(rb"[#!].*|['\"]", b"", head))
+    if os.path.isfile(path) and is_mesh(path) and not (first and _exists(path, decoded(first[0]))):
+        refuse_unsupported(path, head)
+        raise InputError(
+            f"{path}: this is a mesh, not a control file. Name it in a case file, as `file` under "
+            "[mesh], and run that. `heat3d init heat-sink` writes one to start from, and "
+            f"`heat3d check {path}` lists the mesh's groups."
+        )
 
 
 def _original_case(

@@ -39,6 +39,14 @@ MESHIO_SUFFIXES = {
     *(".mdpa", ".med", ".mesh", ".meshb", ".nas", ".node", ".obj", ".off", ".ply", ".post"),
     *(".stl", ".su2", ".tec", ".ugrid", ".vol", ".vtk", ".vtu", ".xdmf", ".xmf", ".xml"),
 }
+CAD_SUFFIXES = {
+    *(".3dm", ".brep", ".catpart", ".dwg", ".dxf", ".f3d", ".fcstd", ".iges", ".igs", ".ipt"),
+    *(".prt", ".sat", ".sldasm", ".sldprt", ".step", ".stp", ".x_b", ".x_t"),
+}
+UNSUPPORTED_SUFFIXES = {
+    *(".cae", ".cas", ".cdb", ".dyn", ".foam", ".frd", ".k", ".key", ".mphbin", ".mphtxt"),
+    *(".neu", ".odb", ".p3d", ".rad", ".unv"),
+}
 
 _COMMENTS = rb"(?:\s|[#!][^\n]*\n)*"
 _GMSH = re.compile(rb"\s*\$[A-Za-z]+\s*\n")
@@ -46,6 +54,8 @@ _ABAQUS = re.compile(rb"^[ \t]*\*[*A-Za-z]", re.MULTILINE)
 _NUMBER_FIRST = re.compile(_COMMENTS + rb"[-+]?\d+(?![\w.-])")
 _CUBE = re.compile(_COMMENTS + rb"\d+[ \t\r]*\n\s*\d+(?:[ \t]+[-+.\deEdD]+){3}\s*\n")
 _UCD = re.compile(_COMMENTS + rb"\d+(?:[ \t]+\d+){4}\s*\n")
+_STEP = re.compile(rb"\s*ISO-10303-")
+_UNV_OR_FLUENT = re.compile(rb"\s*(?:-1[ \t\r]*\n *\d+[ \t\r]*\n|\(\d+ [\"(\d])")
 
 
 def input_grid(source: MeshFile | Box, team: Team, log: Log) -> Mesh:
@@ -96,7 +106,9 @@ def read_mesh(path: Path, team: Team, log: Log) -> Mesh:
         remedy = "Run mgcube to make it" if path.suffix == ".0" else f"Write {path.name}.0"
         raise InputError(f"{path}: no such file. {remedy}, or check its name and its folder.")
     data = read_bytes(path)
-    match _format_of(path, text_head(data, path)):
+    head = text_head(data, path)
+    refuse_unsupported(path, head)
+    match _format_of(path, head):
         case "cube":
             return read_cube(Cursor(plain_text(data, path), path, team))
         case "gmsh":
@@ -124,6 +136,20 @@ def read_mesh(path: Path, team: Team, log: Log) -> Mesh:
     )
 
 
+def refuse_unsupported(path: Path, head: bytes) -> None:
+    match _format_of(path, head):
+        case "cad":
+            raise InputError(
+                f"{path}: this is a CAD geometry, which is not supported: heat3d needs a mesh. "
+                "Mesh it, in Gmsh for one, and export that as Gmsh .msh or Abaqus .inp."
+            )
+        case "unsupported":
+            raise InputError(
+                f"{path}: this mesh format is not supported. "
+                "Export the mesh as Gmsh .msh, Abaqus .inp or .med, which keep its groups."
+            )
+
+
 def is_mesh(path: Path) -> bool:
     """Rather than a control file or a folder."""
     if path.suffix == ".0" or is_partitioned(path):
@@ -143,6 +169,10 @@ def _format_of(path: Path, head: bytes) -> str | None:
         return "cube"
     if suffix in MESHIO_SUFFIXES:
         return "meshio"
+    if suffix in CAD_SUFFIXES or _STEP.match(head):
+        return "cad"
+    if suffix in UNSUPPORTED_SUFFIXES or _UNV_OR_FLUENT.match(head):
+        return "unsupported"
     if _UCD.match(head):
         return "ucd"
     if _NUMBER_FIRST.match(head):

@@ -1,3 +1,4 @@
+import pickle
 import struct
 
 import numpy as np
@@ -395,3 +396,10 @@ def test_other_peoples_files_have_the_cells_that_gmsh_finds(gmsh, shared):
         for dim, number in gmsh.model.getPhysicalGroups():
             members = group(mesh, number, "cells" if dim == mesh.dim else "faces")
             assert len(members) == len(list(members_by_api(gmsh, dim, number)))
+
+
+@pytest.mark.parametrize(("text", "line"), [(OLD, 21), (NEW, 26)], ids=["2.2", "4.1"])
+def test_a_cells_line_is_found_without_keeping_the_text(tmp_path, text, line):
+    (path := tmp_path / "a.msh").write_text(text + "\n" * 100_000)
+    mesh, _ = read(read_gmsh, path)
+    assert mesh.line_of(2) == line and len(pickle.dumps(mesh.line_of)) < 10_000

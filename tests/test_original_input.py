@@ -108,7 +108,8 @@ def test_the_mesh_name_is_told_from_its_label(tmp_path, line, name):
         (3, "2,5;0,3", "decimal comma"),
         (3, "2.5", "QVOL is missing"),
         (3, "2.5 0.3 1", "one number too many"),
-        (3, "2.5 0.3 e-2", "stands apart"),
+        *[(3, f"2.5 0.3 {tail}", "stands apart") for tail in ("e-2", "e3", "D 3", "e -2 QVOL")],
+        *[(3, f"2.5 0.3 {tail}", "stands apart") for tail in ("x 10^3", "*1000", "×10^-3")],
         (3, "0 1", "COND: 0 is out of range"),
         (3, "-1 1", "COND: -1 is out of range"),
         (3, "1 nan", "QVOL is not a finite number"),
@@ -125,6 +126,60 @@ def test_other_files_are_not_taken_for_input_dat(tmp_path, cube):
     for text, message in (cube, "no INPUT.DAT"), (ROD, "heat3d 1d"), ("cube.0\n9\n", "four lines"):
         with pytest.raises(InputError, match=message):
             input_cntl(saved(tmp_path / "file", text))
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("block.msh", "$MeshFormat\n4.1 0 8\n"),
+        ("block", "$MeshFormat\n4.1 0 8\n"),
+        ("block.inp", "*Heading\n*Node\n"),
+        ("block.vtu", "<?xml"),
+        ("cube.0", "8\n1 0 0 0\n"),
+    ],
+)
+def test_a_mesh_given_as_the_control_file_is_sent_to_a_case_file(tmp_path, name, text):
+    with pytest.raises(InputError, match=r"this is a mesh.*case file.*heat3d init heat-sink"):
+        input_cntl(saved(tmp_path / name, text))
+
+
+@pytest.mark.parametrize("reader", [read, input_cntl])
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.unv", "    -1\n  2411\n"),
+        ("a.out", "    -1\r\n  2411\r\n"),
+        ("a.STEP", "ISO-10303-21;\n"),
+        ("a.igs", "1H,,1H;"),
+        ("a.k", "*KEYWORD\n*NODE\n"),
+        ("fluent.msh", '(0 "grid")\n'),
+    ],
+)
+def test_an_unsupported_format_is_told_what_to_export(tmp_path, reader, name, text):
+    with pytest.raises(InputError, match=r"not supported.*xport .* Gmsh \.msh"):
+        reader(saved(tmp_path / name, text))
+
+
+def test_a_control_file_may_have_a_name_or_notes_like_a_mesh(tmp_path, cube):
+    saved(tmp_path / "cube.0", cube)
+    for name in "INPUT.0", "run.in":
+        assert input_cntl(saved(tmp_path / name, f"# mesh\n{CONTROL}** notes\n")).original
+
+
+def test_a_folder_with_other_case_files_lists_them(tmp_path):
+    for name in "wall.toml", "fin.TOML":
+        saved(tmp_path / name, "")
+    with pytest.raises(InputError, match=r"fin\.TOML, .*wall\.toml$"):
+        control_file(tmp_path)
+
+
+def test_a_missing_mesh_tells_that_case_toml_was_passed_over(tmp_path, cube):
+    control, _ = saved(tmp_path / "INPUT.DAT", CONTROL), saved(tmp_path / "case.toml", "")
+    with pytest.raises(InputError, match=r"no mesh .*cube\.0\. INPUT\.DAT was taken first"):
+        input_cntl(tmp_path)
+    assert input_cntl(control).original
+    saved(tmp_path / "cube.0", cube)
+    assert input_cntl(tmp_path).original
 
 
 def test_a_folder_gives_input_dat_before_case_toml(tmp_path):

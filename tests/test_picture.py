@@ -1,19 +1,21 @@
 import os
 import subprocess
 import sys
+from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from results_support import cube, field_of
 
 from heat3d.elements import element
 from heat3d.results import picture_body
-from heat3d.results.picture import STYLE, _fonts_for, write_picture
+from heat3d.results.picture import STYLE, _draw_body, _fonts_for, write_picture
 from heat3d.results.picture_body import draw_contours, draw_curve, draw_surface, scale_of
 from heat3d.results.picture_raster import edges, rasterise
 
@@ -165,3 +167,36 @@ def test_nothing_is_printed_and_pyplot_stays_out(tmp_path):
         capture_output=True,
     )
     assert (run.returncode, run.stdout, run.stderr) == (0, b"", b"")
+
+
+@pytest.mark.parametrize("size", [[0.05, 2], [2, 0.05], [0.3, 2], [1, 1]])
+@pytest.mark.parametrize("origin", [0.05, 1e5])
+def test_the_labels_of_an_axis_do_not_overprint(size, origin):
+    figure = Figure(figsize=(1, 1))
+    FigureCanvasAgg(figure)
+    with matplotlib.rc_context(STYLE):
+        _draw_body(figure, one_cell("quad4", size, origin), "")
+        for axis in figure.axes[0].xaxis, figure.axes[0].yaxis:
+            boxes = [label.get_window_extent() for label in axis.get_ticklabels()]
+            assert len(boxes) > 1 and not any(
+                a.padded(-0.1).overlaps(b) for a, b in pairwise(boxes)
+            )
+
+
+def test_a_line_parts_two_materials_but_not_two_cells_of_one():
+    xy = [(x, y) for x in range(4) for y in (0, 1)]
+    field = field_of(xy, [("quad4", [[0, 2, 3, 1], [2, 4, 5, 3]]), ("tri3", [[4, 6, 5]])], 1)
+    field.mesh.blocks[0].material[:] = 1
+    draw_contours(axes := Figure().add_subplot(), field, scale_of(field.temperature))
+    image = axes.images[0].get_array()
+    x, y = centres(axes.images[0].get_extent(), image.shape)
+    black = (image == (0, 0, 0, 255)).all(axis=2)
+    assert abs(x[black] - 2).max() < 0.05 and np.ptp(y[black]) > 0.95
+
+
+@pytest.mark.parametrize(("inside", "said"), [(21, ["hotter"]), (19, ["colder"]), (20, [])])
+def test_a_uniform_surface_tells_in_words_what_it_hides(tmp_path, inside, said):
+    field = one_cell("hex27")
+    field.temperature[:] = [20] * 26 + [inside]
+    notes = [text for text in texts(tmp_path, field) if "uniform" in text]
+    assert notes == [f"The surface in sight is uniform. It is {word} inside." for word in said]

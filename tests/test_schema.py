@@ -411,3 +411,29 @@ def test_any_value_under_any_key_gives_a_case_or_a_message():
             branch[last] = odd
             with suppress(InputError):
                 assert isinstance(case_from(mapping), Case)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("film =", "h =", "Did you mean 'film'"),
+        ("film =", "HTC =", "Did you mean 'film'"),
+        ("ambient =", "T_inf =", "Did you mean 'ambient'"),
+        ("conductivity =", "lambda =", "Did you mean 'conductivity'"),
+        ("density =", "rho =", "Did you mean 'density'"),
+        ("specific_heat =", "c_p =", "Did you mean 'specific_heat'"),
+        ("step =", "dt =", "Did you mean 'step'"),
+        ("density =", "h =", "Choose from: region"),
+        ("initial =", 'initial = "steady" #', "from: x, y, z, xc, yc, zc, t, pi, e"),
+        ('"15*t"', '"watts"', "from: t, T, pi, e"),
+        ('"y < 0.1"', '"r < 0.1"', "from: x, y, z, xc, yc, zc, pi, e"),
+    ],
+)
+def test_only_what_is_valid_in_its_place_is_suggested(old, new, message):
+    with pytest.raises(InputError, match=message):
+        case_from(tomllib.loads(FULL.replace(old, new, 1)))
+
+
+def test_no_pattern_has_a_possessive_group_which_early_python_3_11_mismatches():
+    sources = list((Path(__file__).parents[1] / "heat3d").rglob("*.py"))
+    assert sources and not [p for p in sources if re.search(rb"[^\\]\)[*+?]\+", p.read_bytes())]

@@ -8,9 +8,10 @@ import ast
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import reduce
 from itertools import pairwise
+from keyword import iskeyword
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,10 @@ COMPARISONS: dict[type, Callable[..., Any]] = {
 
 SPELLINGS = str.maketrans({"^": "**", "−": "-", "×": "*", "π": "pi", "≤": "<=", "≥": ">="})
 HINTS = {  # by a pattern in a text that is no formula; the first that fits
-    r"[&|]": "Join conditions with 'and' and 'or'.",
+    r"[&|~]|!(?!=)|\b(AND|And|OR|Or|NOT|Not)\b|\.(and|or|not)\.": (
+        "Join conditions with 'and' and 'or', and negate one with 'not', all in lower case."
+    ),
+    r"\b(IF|If|ELSE|Else)\b": "Write a choice in lower case, as: a if condition else b.",
     r"(?<![<>=!])=(?!=)": "Compare with ==, <= or >=, and leave out any 'name =' in front.",
     r"^[^(]*\d,\d": "Write decimals with a point, not a comma.",
     r"\?|\bif\b(?!.*\belse\b)|\bif ?\(.*,": "Write a choice as: a if condition else b.",
@@ -80,8 +84,8 @@ HINTS = {  # by a pattern in a text that is no formula; the first that fits
 }
 
 
-def parse(text: str, key: str) -> ast.expr:
-    """The checked tree of a formula. `key` starts any message."""
+def parse(text: str, key: str, offered: Collection[str]) -> ast.expr:
+    """The checked tree. `key` starts any message, which suggests only the `offered` variables."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"{key}: the formula has over {MAX_LENGTH} characters. Use a table.")
     source = " ".join(text.split()).translate(SPELLINGS)
@@ -89,7 +93,7 @@ def parse(text: str, key: str) -> ast.expr:
         with warnings.catch_warnings(action="ignore"):
             # To Python, # starts a comment, which would silently drop the rest.
             tree = ast.parse(source.replace("#", "$"), mode="eval").body
-        _check(tree, key, MAX_DEPTH)
+        _check(tree, key, offered, MAX_DEPTH)
     except (RecursionError, MemoryError):
         raise InputError(
             f"{key}: the formula is more than {MAX_DEPTH} operations deep. "
@@ -103,7 +107,7 @@ def parse(text: str, key: str) -> ast.expr:
     return tree
 
 
-def _check(node: ast.expr, key: str, room: int) -> None:
+def _check(node: ast.expr, key: str, offered: Collection[str], room: int) -> None:
     if not room:
         raise RecursionError
     match node:
@@ -113,9 +117,12 @@ def _check(node: ast.expr, key: str, room: int) -> None:
             raise InputError(f"{key}: {name} is a function. Write {name}(...).")
         case ast.Name(name):
             if name not in VARIABLES and name not in CONSTANTS:
-                known = [*VARIABLES, *CONSTANTS]
-                raise InputError(f"{key}: unknown variable {shown(name)}. {nearest(name, known)}")
-        case ast.Call(ast.Name(name), arguments, []):
+                known = [*offered, *CONSTANTS]  # `nearest` would take t and T for one
+                remedy = f"Choose from: {', '.join(known)}."
+                if name.lower() in known:
+                    remedy = f"Did you mean '{name.lower()}'?"
+                raise InputError(f"{key}: unknown variable {shown(name)}. {remedy}")
+        case ast.Call(ast.Name(name), arguments, []) if not iskeyword(name.lower()):
             _check_call(name, len(arguments), key)
         case ast.BinOp(op=op) | ast.UnaryOp(op=op) | ast.BoolOp(op=op) if type(op) in OPERATORS:
             pass
@@ -126,7 +133,7 @@ def _check(node: ast.expr, key: str, room: int) -> None:
         case _:
             raise SyntaxError
     for operand in _operands(node):
-        _check(operand, key, room - 1)
+        _check(operand, key, offered, room - 1)
 
 
 def _check_call(name: str, count: int, key: str) -> None:

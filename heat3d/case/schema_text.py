@@ -13,7 +13,8 @@ from .formula import shown
 MAX_BYTES = 16_000_000  # room for tables of some hundred thousand points
 MAX_NESTING = 32  # of lists and tables; the schema itself needs 6
 
-STRING_OR_COMMENT = r'''(?s:""".*?"""|\'\'\'.*?\'\'\')|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*'?|#.*'''
+BASIC_STRING = r'"[^"\\\n]*(?:\\.[^"\\\n]*)*"?'
+STRING_OR_COMMENT = rf'''(?s:""".*?"""|\'\'\'.*?\'\'\')|{BASIC_STRING}|'[^'\n]*'?|#.*'''
 ODD_BLANK = "[\u00a0\u202f\u3000\u200b\ufeff]"  # from web pages and Japanese keyboards
 UNDECODED = "[\udc80-\udcff]"  # stands for a byte that is not UTF-8
 ENTRY_HEADER = r"^\[+\s*(material|source|boundary)\s*\]"
@@ -43,7 +44,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = plain_text(data, path).decode(errors="surrogateescape")
     text = re.sub(f"({STRING_OR_COMMENT})|{ODD_BLANK}", lambda found: found[1] or " ", text)
     try:
-        if re.search(rf"(\.[^.,=\n]*+){{{MAX_NESTING}}}", _bare(text)):
+        if re.search(rf"(\.[^.,=\n]*){{{MAX_NESTING}}}", _bare(text)):
             raise RecursionError  # a.b.c.d… takes tomllib quadratic time
         tables = tomllib.loads(text)
         if re.search(UNDECODED, text):

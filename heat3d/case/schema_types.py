@@ -21,6 +21,29 @@ from .values import FINITE, Range
 MAX_COUNT = 2**31 - 1
 CONTROL = r"[\x00-\x1f\x7f\ud800-\udfff]"
 
+# What textbooks and other programs call our keys, in lower case and without underscores.
+OTHER_NAMES = {
+    "conductivity": "k lambda λ kappa cond thermalconductivity",
+    "density": "rho ρ dens",
+    "specific_heat": "c cp heatcapacity capacity",
+    "film": "h hc htc alpha α convection heattransfercoefficient",
+    "ambient": "t tinf tamb tambient tref sink bulk",
+    "temperature": "t temp fixed dirichlet",
+    "emissivity": "e eps epsilon ε radiation",
+    "flux": "q heatflux neumann",
+    "power": "p watts heat",
+    "power_density": "q qvol generation",
+    "area": "a",
+    "perimeter": "p",
+    "step": "dt δt deltat timestep",
+    "end": "tend tmax tfinal duration stop",
+    "initial": "t0 tinit ic",
+    "tolerance": "tol rtol eps resid",
+    "max_iterations": "iter maxit maxiter",
+    "on": "region group face faces surface",
+    "region": "on group volume",
+}
+
 
 class Item(NamedTuple):
     key: str  # such as "sink.toml: material[2].conductivity"
@@ -75,8 +98,14 @@ def table(item: Item, known: Collection[str] | None, top: bool = False) -> Table
         if name == "temperature_unit" and not top:
             refuse(items[name], "this key is in no table. Move it to the top of the file.")
         if known is not None and name not in known:
-            refuse(items[name], f"unknown key. {nearest(name[:60], known)}")
+            refuse(items[name], f"unknown key. {_meant(name[:60], known)}")
     return Table(item.key, items)
+
+
+def _meant(name: str, known: Collection[str]) -> str:
+    word = re.sub(r"[-_ ]", "", name.lower())
+    meant = [repr(key) for key in known if word in OTHER_NAMES.get(key, "").split()]
+    return f"Did you mean {' or '.join(meant)}?" if meant else nearest(name, known)
 
 
 def required(owner: Table, name: str, meaning: str) -> Item:
@@ -157,7 +186,8 @@ def value(item: Item, allowed: Range, variables: Collection[str], transient: boo
         case int() | float() if not isinstance(item.content, bool):
             found = values.constant(item.key, item.content, allowed)
         case str():
-            found = values.formula(item.key, item.content, allowed)
+            offered = [name for name in variables if transient or name != "t"]
+            found = values.formula(item.key, item.content, allowed, offered)
         case dict():
             found = _interpolated(table(item, ["T", "t", "value"]), allowed)
         case _:

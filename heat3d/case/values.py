@@ -1,6 +1,6 @@
 """Numbers, formulas and tables, each as a `Value` that checks its own results."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 from math import inf
 from typing import Any, NamedTuple
@@ -8,7 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .formula import VARIABLES, evaluate, is_condition, knots, parse, rounding, shown, variables_of
+from .formula import (
+    COORDINATES,
+    VARIABLES,
+    evaluate,
+    is_condition,
+    knots,
+    parse,
+    rounding,
+    shown,
+    variables_of,
+)
 from .records import Value, Variables
 
 
@@ -76,8 +86,10 @@ def check_increasing(key: str, points: Sequence[float]) -> None:
             )
 
 
-def formula(key: str, text: str, allowed: Range = FINITE) -> Value:
-    tree = parse(text, key)
+def formula(
+    key: str, text: str, allowed: Range = FINITE, offered: Collection[str] = VARIABLES
+) -> Value:
+    tree = parse(text, key, offered)
     uses = variables_of(tree)
     if not uses:
         return constant(key, evaluate(tree, {}), allowed)
@@ -103,7 +115,7 @@ def formula(key: str, text: str, allowed: Range = FINITE) -> Value:
 
 def condition(key: str, text: str) -> Value:
     """A formula whose results are True and False."""
-    if not is_condition(parse(text, key)):
+    if not is_condition(parse(text, key, COORDINATES)):
         raise InputError(
             f"{key}: {shown(text)} is not a condition. "
             'Write comparisons, joined by and, or, not: "x < 0.3 and y == 0".'

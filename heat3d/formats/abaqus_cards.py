@@ -39,7 +39,7 @@ PARAMETERS = {
     "INCLUDE": ("INPUT",),
 }
 
-FIELD = re.compile(r'(?:"[^"]*+"|[^,])*+')
+FIELD = re.compile(r'(?:[^,"]+|"[^"]*"|")*')
 # Some programs end a keyword line with a comma although data follows, so we look at what does.
 CONTINUATION = re.compile(rb"[ \t]*+(?:[a-z][a-z ]*+=|(?:generate|internal|unsorted)\b)", re.I)
 COMMA, NEWLINE, SPACE = b",\n "

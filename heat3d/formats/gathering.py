@@ -22,7 +22,7 @@ from ..team import Team
 from .scan_ids import find_rows
 
 # Shift-JIS for ASCII, kana and the first level of kanji.
-COMMON_JAPANESE = re.compile(rb"(?:[\x00-\x7f]|[\x81-\x98][\x40-\xfc])*+")
+COMMON_JAPANESE = re.compile(rb"(?:[\x00-\x7f]|[\x81-\x98][\x40-\xfc])*")
 
 
 class Batch(NamedTuple):

@@ -1,6 +1,7 @@
 """Gmsh's meshes: the formats 2.2 and 4.1, in text and in binary. Physical groups become groups."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -33,7 +34,7 @@ from .gmsh_sections import (
 )
 from .scan import line_at, shown
 from .scan_ids import first_repeat
-from .text import plain_text
+from .text import plain_text, read_bytes
 
 _HEX20 = [*range(8), 8, 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15]
 _HEX32_EDGES = [8, 9, 14, 15, 18, 19, 11, 10, 24, 25, 28, 29, 30, 31, 27, 26, 12, 13, 16, 17]
@@ -71,8 +72,11 @@ def read_gmsh(data: bytes, path: Path, team: Team, log: Log) -> Mesh:
     blocks, groups = gather(path, batches, sets, OTHER_ELEMENTS)
     _tell_of_groups(sections, bool(names) and not contents.members, path, log)
     dim = blocks[0].element.dim
+    kept = b"" if path.is_file() else text  # a file can be read again, and a pipe cannot
     cells = [
-        (b.ids, *at) for b, at in zip(batches, origins, strict=True) if dim_of(b.element) == dim
+        (batch.ids.copy(), replace(section, data=kept), places)
+        for batch, (section, places) in zip(batches, origins, strict=True)
+        if dim_of(batch.element) == dim and not binary
     ]
     line_of = None if binary else partial(_line_of, cells)
     return Mesh(str(path), xyz, node_ids, blocks, groups, (str(path),), line_of)
@@ -191,5 +195,6 @@ def _is_skin(contents: Contents, dim: int) -> bool:
 def _line_of(cells: list[tuple[Array, Section, Array | range]], cell: int) -> int:
     for ids, section, places in cells:
         if len(found := np.flatnonzero(ids == cell)):
-            return line_number(section, places[found[0]])
+            text = section.data or plain_text(read_bytes(section.path), section.path)
+            return line_number(replace(section, data=text), places[found[0]])
     return 0

@@ -26,6 +26,10 @@ WHOLE_DIGITS = 18  # so many always fit in 64 bits
 _BLANKS = b" \t\r\v\f,;"
 _WIDE_BLANK = rb"\xe3\x80\x80|\x81\x40"  # of a Japanese keyboard, in UTF-8 and Shift-JIS
 WORD = re.compile(rb"(?!%s)[^\s,;#!]+?(?=[\s,;#!]|%s|\Z)" % (_WIDE_BLANK, _WIDE_BLANK))
+# An exponent or a factor after a blank: 1.0 e3, 1.0 D -08, 1.0 x 10^3.
+_NUMBER_TAIL = re.compile(
+    rb"(?<![\w.])(?:[eEdDxX*^]|\*\*|\xc3\x97) {0,9}[+-]? ?\d[-+\d.^*eE]{0,20}(?![\w.])"
+)
 _GAP = re.compile(rb"(?:[\s,;]+|%s|[#!][^\n]*)*" % _WIDE_BLANK)
 
 SPACE, NEWLINE = b" \n"
@@ -242,8 +246,11 @@ def whole_number(word: bytes, what: str) -> int:
 
 def refuse_surplus(word: bytes, line: bytes, what: str) -> None:
     """The word after a record may be a label. A number there means that we have misread it."""
-    if re.fullmatch(rb"[eEdD][+-]\d+", word):
-        raise InputError(f"the exponent {shown(word)} in {what} stands apart. Remove the blank.")
+    if tails := [tail for tail in _NUMBER_TAIL.findall(line) if tail.startswith(word)]:
+        raise InputError(
+            f"{shown(tails[0])} in {what} stands apart from its number. "
+            "Write the number as one word, such as 1.0e3."
+        )
     if number(word) is None:
         return
     if re.search(rb"(?<![\d.,])\d+,\d+(?![\d.,])", line):

@@ -51,8 +51,10 @@ def write_picture(path: Path, field: Field, summary: Mapping[str, Any], unit: st
 
         # On a figure of one square inch, positions are in inches. Saving crops it to what is drawn.
         figure = Figure(figsize=(1, 1))
-        width, height = _draw_body(figure, field, degrees)
-        _draw_title(figure, height, field, summary, degrees)
+        width, height, note = _draw_body(figure, field, degrees)
+        if note:
+            figure.text(0, height + 0.25, note)
+        _draw_title(figure, height + (0.22 if note else 0), field, summary, degrees)
         beside = height == HEIGHT  # a tall body has its history beside it, and a flat one below
         left, top = (width + 2.2, height) if beside else (0, -GAP)
         for key, title in ("probes", f"Probes{degrees}"), ("heat_flow", "Heat flow into the body"):
@@ -65,26 +67,29 @@ def write_picture(path: Path, field: Field, summary: Mapping[str, Any], unit: st
             figure.savefig(file, format=kind, metadata={"Date": None})
 
 
-def _draw_body(figure: Any, field: Field, degrees: str) -> tuple[float, float]:
-    """Return the width and the height that it takes."""
-    from .picture_body import draw_contours, draw_curve, draw_surface, scale_of
+def _draw_body(figure: Any, field: Field, degrees: str) -> tuple[float, float, str]:
+    """Return the width and the height that it takes, and any note to go with it."""
+    from .picture_body import draw_contours, draw_curve, draw_surface, fit_ticks, scale_of
 
     axes, scale = figure.add_axes((0, 0, WIDTH, CURVE)), scale_of(field.temperature)
     if field.mesh.dim == 1:
         draw_curve(axes, field, scale)
         axes.set_ylabel(f"Temperature{degrees}")
-        return WIDTH, CURVE
+        return WIDTH, CURVE, ""
     draw = draw_contours if field.mesh.dim == 2 else draw_surface
-    colours, ticks, beyond = draw(axes, field, scale)
+    colours, ticks, beyond, note = draw(axes, field, scale)
     aspect = axes.get_aspect() * axes.get_data_ratio()
     width, height = min(WIDTH, HEIGHT / aspect), min(HEIGHT, WIDTH * aspect)
     room = max(height, HEIGHT / 2)
     axes.set_position((0, (room - height) / 2, width, height))
+    if field.mesh.dim == 2:
+        fit_ticks(axes.xaxis, field.mesh.xyz[:, 0], width)
+        fit_ticks(axes.yaxis, field.mesh.xyz[:, 1], height)
     inset = 0.08 * room if field.mesh.dim == 3 else 0  # clear of the rulers' labels
     bar = figure.add_axes((width + 0.45, inset, 0.16, room - 2 * inset))
     bar.grid(False)
     figure.colorbar(colours, cax=bar, ticks=ticks, extend=beyond).outline.set_visible(False)
-    return width, room
+    return width, room, note
 
 
 def _draw_title(

@@ -40,6 +40,7 @@ class Bar(NamedTuple):
     colours: ScalarMappable
     ticks: Array
     beyond: str = "neither"  # or min, max, both: the ends past which hidden temperatures lie
+    note: str = ""  # what the colours cannot tell
 
 
 def scale_of(temperature: Array) -> Scale:
@@ -89,12 +90,45 @@ def draw_contours(axes: Any, field: Field, scale: Scale) -> Bar:
     count = len(scale.levels) - 1
     shades = ListedColormap(COLOURS(np.linspace(0, 1, count)))
     image = _image(raster, shades(_bands(raster, scale) / count + 0.5 / count, bytes=True), scale)
+    interfaces = _interfaces(mesh, (mesh.xyz - origin) * stretch)
+    if interfaces is not None:
+        image[interfaces] = (0, 0, 0, 255)
     extent = np.reshape(raster.extent, (2, 2)) / stretch[:2, None] + origin[:2, None]
     axes.imshow(image, extent=extent.ravel(), aspect=stretch[1] / stretch[0])
     axes.set(xlabel="x" + _stretch_text(stretch[0]), ylabel="y" + _stretch_text(stretch[1]))
     axes.spines[["left", "bottom"]].set_position(("outward", 6))
     axes.grid(False)
     return Bar(ScalarMappable(BoundaryNorm(scale.levels, count), shades), scale.levels)
+
+
+def _interfaces(mesh: Mesh, xyz: Array) -> Array | None:
+    """The pixels at which two materials meet. Each cell gets nodes of its own to carry its one."""
+    numbers = np.hstack([np.repeat(b.material, b.nodes.shape[1]) for b in mesh.blocks])
+    if numbers.min() == numbers.max():
+        return None
+    nodes = np.hstack([block.nodes.ravel() for block in mesh.blocks])
+    own = np.split(np.arange(len(nodes)), np.cumsum([b.nodes.size for b in mesh.blocks])[:-1])
+    cells = [(b.element, n.reshape(b.nodes.shape)) for b, n in zip(mesh.blocks, own, strict=True)]
+    raster = rasterise(cells, xyz[nodes], np.unique(numbers, return_inverse=True)[1], PIXELS)
+    line = borders(np.rint(raster.value), raster.covered)
+    for axis in 0, 1:  # bolder than a contour
+        line = line | np.roll(line, 1, axis) | np.roll(line, -1, axis) | np.roll(line, -2, axis)
+    return line & raster.covered
+
+
+def fit_ticks(axis: Any, coordinates: Array, inches: float) -> None:
+    """No more labels than have room. A thin side gets its two ends, with labels set outwards."""
+    ends = coordinates.min(), coordinates.max()
+    labels = [span_text(*ends).split(" to ")[end] for end in (0, -1)]
+    across = axis.axis_name == "x"
+    room = 0.09 * (max(map(len, labels)) + 3) if across else 0.27
+    if inches >= 2 * room:
+        axis.get_major_locator().set_params(nbins=min(int(inches / room), 9))
+        return
+    axis.set_ticks(ends, labels)
+    sides = [{"ha": "right"}, {"ha": "left"}] if across else [{"va": "top"}, {"va": "bottom"}]
+    for label, side in zip(axis.get_ticklabels(), sides, strict=True):
+        label.set(**side)
 
 
 def draw_surface(axes: Any, field: Field, scale: Scale) -> Bar:
@@ -105,6 +139,7 @@ def draw_surface(axes: Any, field: Field, scale: Scale) -> Bar:
     xyz, steps = (mesh.xyz[outer] - low) * stretch, scale.steps(field.temperature[outer])
     view = _most_telling_view(surface, xyz, steps)
     raster = rasterise(surface, xyz @ view.T, steps, PIXELS)
+    note = _uniform_note(raster, scale, field.temperature, outer)
     raster, scale, beyond = _fit_to_what_shows(raster, scale)
     axes.imshow(_image(raster, _shaded(raster, scale), scale), extent=raster.extent)
     axes.set_axis_off()
@@ -112,7 +147,22 @@ def draw_surface(axes: Any, field: Field, scale: Scale) -> Bar:
     for axis, name in enumerate("xyz"):
         label = f"{name}: {span_text(low[axis], high[axis])}{_stretch_text(stretch[axis])}"
         _draw_ruler(axes, box, axis, label)
-    return Bar(ScalarMappable(Normalize(scale.low, scale.high), COLOURS), scale.levels, beyond)
+    colours = ScalarMappable(Normalize(scale.low, scale.high), COLOURS)
+    return Bar(colours, scale.levels, beyond, note)
+
+
+def _uniform_note(raster: Raster, scale: Scale, temperature: Array, outer: Array) -> str:
+    """A body of one colour would otherwise pass for a body of one temperature."""
+    shown, steps = raster.value[raster.covered], scale.steps(temperature)
+    near = 0.05 * np.ptp(scale.steps(np.array([scale.low, scale.high])))
+    if not (len(shown) and np.ptp(shown) <= near / 10):
+        return ""
+    hidden = [
+        f"{word} {'on the far side' if (sign * steps[outer]).max() > peak - near else 'inside'}"
+        for word, sign in (("hotter", 1), ("colder", -1))
+        if (peak := (sign * steps).max()) > (sign * shown).max() + near
+    ]
+    return f"The surface in sight is uniform. It is {' and '.join(hidden)}." if hidden else ""
 
 
 def _fit_to_what_shows(raster: Raster, whole: Scale) -> tuple[Raster, Scale, str]:
