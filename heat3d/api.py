@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,14 +21,14 @@ from .team import Team, working
 PathName = str | os.PathLike[str]
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Result:
     """The temperatures of a run; of a transient, those of its last step."""
 
-    summary: dict[str, Any] = field(repr=False)
-    _field: Field = field(repr=False)
-    _unit: str | None = field(repr=False)
-    _inputs: list[str] = field(repr=False)
+    summary: dict[str, Any]
+    _field: Field
+    _unit: str | None
+    _inputs: list[str]
 
     @property
     def xyz(self) -> Array:
@@ -51,6 +51,10 @@ class Result:
         protect(self._inputs, [path])
         write(path, self._field, self.summary, self._unit, Team(), Log())
 
+    def __repr__(self) -> str:
+        span = "{min:.7g} to {max:.7g}".format(**self.summary["temperature"])
+        return f"<heat3d.Result: {self.summary['nodes']:,} nodes, temperature {span}>"
+
     def __getstate__(self) -> dict[str, Any]:
         """Plain data in place of functions, so that a pool of processes can return a Result."""
         mesh, flux = self._field.mesh._replace(line_of=None), self._field.heat_flux()
@@ -66,6 +70,8 @@ def run(
     threads: int | None = None,
 ) -> Result:
     """Do what `heat3d run` does. `outputs`, `solver` and `threads` stand for its options."""
+    if isinstance(path, Mapping):
+        raise InputError("heat3d.run takes a control file's path. Give a dict to heat3d.solve.")
     if isinstance(outputs, str | os.PathLike):
         outputs = [outputs]
     files = None if outputs is None else [Path(name) for name in outputs]

@@ -6,20 +6,25 @@ Where ρc depends on T, C has its mean between T₀ and T. So the energy is the 
 step that jumps over a narrow peak of latent heat still takes all of it up.
 """
 
+from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .case.jumps import mean_between, resolving_knots
 from .case.model import Model
 from .case.records import Material, Variables
-from .integrals import Moment, Patch, add_mass, each_chunk, measures, spread, used, variables
-from .mat_con1 import zero_matrix
+from .integrals import Moment, Patch, add_mass, each_chunk, measures, part, spread, used, variables
 from .pfem_util import Array, Matrix
-from .system import Operator, Step, System, keep, operator
+from .system import Operator, Step, System, keep, new_matrix, operator
 
-GAUSS = 0.5 - 0.5 / 3**0.5, 0.5 + 0.5 / 3**0.5  # exact for the product of two tables
+
+class Law(NamedTuple):
+    """A material's ρc."""
+
+    uses: frozenset[str]
+    mean: Callable[[Variables, Any], Any]  # (the variables now, T before)
 
 
 def absorbed_heat(model: Model, system: System, now: Moment, step: Step) -> Array:
@@ -42,57 +47,58 @@ def absorbed_heat(model: Model, system: System, now: Moment, step: Step) -> Arra
 
 
 def _capacity(model: Model, system: System, constant: bool, start: Moment, now: Moment) -> Operator:
-    if model.case.time and model.case.time.capacity == "lumped":
-        diagonal = np.zeros(model.mesh.owned)
-        for material, patches, _ in model.materials:
-            for patch in patches:
-                task = partial(_lump, material, start, now, diagonal)
-                each_chunk(patch, model.team, task, 8 * patch.element.values.size)
-        nothing = np.zeros(0)
-        return Matrix(nothing, nothing, nothing, diagonal), lambda x: diagonal * x[: len(diagonal)]
-    matrix = zero_matrix(system.pattern)
+    lumped = model.case.time and model.case.time.capacity == "lumped"
+    nothing, diagonal = np.zeros(0), np.zeros(model.mesh.owned)
+    matrix = Matrix(nothing, nothing, nothing, diagonal) if lumped else new_matrix(system)
     for material, patches, _ in model.materials:
-        add_mass(matrix, patches, partial(_at_points, material, start, now), model.team)
+        for patch in patches:
+            law = _law(material, patch, start, now)
+            if lumped:
+                task = partial(_lump, law, start, now, diagonal)
+                each_chunk(patch, model.team, task, 8 * patch.element.values.size)
+            else:
+                add_mass(matrix, (patch,), partial(_at_points, law, start, now), model.team)
+    if lumped:
+        return matrix, lambda x: diagonal * x[: len(diagonal)]
     return operator(matrix, model.team, often=constant)
 
 
-def _at_points(material: Material, start: Moment, now: Moment, chunk: Patch) -> Any:
-    uses = used([material.density, material.specific_heat])
-    before = variables(chunk, uses & {"T"}, start).get("T")
-    return _mean_capacity(material, variables(chunk, uses, now), before)
+def _law(material: Material, patch: Patch, start: Moment, now: Moment) -> Law:
+    density, heat = material.density, material.specific_heat
+    assert density and heat
+    uses = used([density, heat])
+
+    def capacity(at: Variables) -> Any:
+        return density.at(at) * heat.at(at)
+
+    if "T" not in uses or start.temperature is now.temperature:
+        return Law(uses, lambda at, _: capacity(at))
+    reached = [moment.temperature[patch.nodes] for moment in (start, now)]
+    knots = np.array([*density.knots, *heat.knots])
+    edges = np.unique(np.clip([-np.inf, *knots, np.inf], np.min(reached), np.max(reached)))
+    if len(edges) > 1:  # any point will do to find at which temperatures it peaks
+        one = {k: np.ravel(v)[0] for k, v in variables(part(patch, slice(1)), uses, now).items()}
+        knots = np.hstack([knots, resolving_knots(lambda T: capacity(one | {"T": T}), edges)[1:-1]])
+    return Law(uses, partial(mean_between, capacity, knots=np.unique(knots)))
+
+
+def _at_points(law: Law, start: Moment, now: Moment, chunk: Patch) -> Any:
+    before = variables(chunk, law.uses & {"T"}, start).get("T")
+    return law.mean(variables(chunk, law.uses, now), before)
 
 
 def _lump(
-    material: Material, start: Moment, now: Moment, total: Array, lo: int, hi: int, chunk: Patch
+    law: Law, start: Moment, now: Moment, total: Array, lo: int, hi: int, chunk: Patch
 ) -> None:
     """Row sums on linear elements. On others those are not all positive, and each node gets a
     share in proportion to the diagonal instead (Hinton, Rock and Zienkiewicz)."""
     element, volume = chunk.element, measures(chunk)
     table = element.values if element.order == 1 else element.values**2
     volume = volume * (volume.sum(axis=1) / (volume * table.sum(axis=1)).sum(axis=1))[:, None]
-    at = variables(chunk, used([material.density, material.specific_heat]) - {"T"}, now)
+    at = variables(chunk, law.uses - {"T"}, now)
     shares: Array = np.empty(chunk.nodes.shape)
     for a, nodes in enumerate(chunk.nodes.T):
         before, after = start.temperature[nodes, None], now.temperature[nodes, None]
-        capacity = _mean_capacity(material, at | {"T": after}, before)
+        capacity = law.mean(at | {"T": after}, before)
         shares[:, a] = (volume * capacity * table[:, a]).sum(axis=1)
     spread(lo, hi, chunk.nodes, shares, np.eye(shares.shape[1]), total)
-
-
-def _mean_capacity(material: Material, at: Variables, before: Any) -> Any:
-    """The mean of ρc from T = `before` to at["T"], taken piece by piece between its knots."""
-    density, heat = material.density, material.specific_heat
-    assert density and heat
-    if "T" not in used([density, heat]):
-        return density.at(at) * heat.at(at)
-    low, high = np.minimum(before, at["T"]), np.maximum(before, at["T"])
-    knots = sorted(k for k in {*density.knots, *heat.knots} if low.min() < k < high.max())
-    width, mean = high - low, 0.0
-    for left, right in pairwise([low, *(np.clip(knot, low, high) for knot in knots), high]):
-        share = np.divide(
-            right - left, width, where=width > 0, out=0 * width + 1 / (len(knots) + 1)
-        )
-        for fraction in GAUSS:
-            point = {**at, "T": left + fraction * (right - left)}
-            mean = mean + share / 2 * density.at(point) * heat.at(point)
-    return mean

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .case.bodies import check_bodies, touch_message
+from .case.bodies import check_bodies
+from .case.doubts import tell_doubts
 from .case.model import Model, bind, values_of
 from .case.records import Case, MeshFile
-from .case.zones import point_text
 from .elements import shape_slopes
 from .input_cntl import input_cntl
 from .input_grid import input_grid, is_mesh
@@ -18,9 +18,10 @@ from .jacobi import CHUNK
 from .machine import available_memory, in_bytes
 from .mat_ass_bc import with_fixed
 from .mat_con0 import mat_con0
-from .mesh.contact import coincident, touching
+from .mesh.contact import coincident
 from .mesh.matching import connected
 from .mesh.repair import bounds, repaired
+from .mesh.seams import point_text, tell_seams
 from .mesh.subset import used_nodes
 from .pfem_util import Array, Block, Log, Mesh
 from .results.outputs import planned, protect
@@ -44,11 +45,11 @@ def check(path: Path, team: Team, log: Log) -> Iterator[str]:
         yield aligned(_selected(model))
         check_bodies(model, log)
         _evaluate(model)
+        tell_doubts(model, log)
         protect([case.name, *mesh.files], planned(case, None, team))
     else:
         yield aligned([(("length", "area", "volume")[mesh.dim - 1], f"{sizes.sum():.6g}")])
-        if len(places := touching(mesh, body, team)):
-            log.warning(touch_message(mesh, places[0]))
+        tell_seams(mesh, body, team, log)
 
 
 def _contents(mesh: Mesh) -> list[tuple[str, str]]:

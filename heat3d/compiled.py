@@ -30,13 +30,26 @@ def kernel(function: Kernel, **options: Any) -> Kernel:
 
 def fused_kernel(function: Kernel) -> Kernel:
     """A kernel in which a·b + c may round once. The order of its sums stays as written."""
-    return kernel(function, fastmath={"contract"})
+    return kernel(function, fastmath={"contract": True})
+
+
+def lean_kernel(function: Kernel) -> Kernel:
+    """A fused kernel that allocates nothing, and so need not count references to its arrays.
+
+    That counting would take a third of the time of a matrix-vector product.
+    """
+    return kernel(function, fastmath={"contract": True}, _nrt=False)
+
+
+def summing_kernel(function: Kernel) -> Kernel:
+    """A lean kernel whose sums may run in vector lanes: their order depends on their length."""
+    return kernel(function, fastmath={"contract": True, "reassoc": True}, _nrt=False)
 
 
 def inlined_kernel(function: Kernel) -> Kernel:
-    """A part of fused kernels. Within them the compiler knows the sizes of their work arrays."""
+    """A lean part of other kernels. Within them the compiler knows the sizes of their arrays."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
-    return kernel(function, fastmath={"contract"}, **options)
+    return kernel(function, fastmath={"contract": True}, **options)
 
 
 def _checksum(function: Kernel, options: dict[str, Any]) -> int:

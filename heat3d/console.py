@@ -76,11 +76,11 @@ def telling_of_compiling(notice: Callable[[str], None]) -> Iterator[None]:
     once = threading.Lock()
 
     class Listener(event.Listener):
-        def on_start(self, _: Any) -> None:
+        def on_start(self, started: Any) -> None:
             if once.acquire(blocking=False):
-                notice(
-                    "compiling kernels. That takes some seconds, and they are kept for next time."
-                )
+                kept = started.data["dispatcher"].stats.cache_path
+                then = "They are kept for next time" if kept else "Set NUMBA_CACHE_DIR to keep them"
+                notice(f"compiling kernels, which takes some seconds. {then}.")
 
         def on_end(self, _: Any) -> None:
             pass

@@ -54,13 +54,14 @@ def nearest(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the likeliest one, or the choice."""
     from difflib import get_close_matches
 
+    known = list(dict.fromkeys(known))
     by_case = {choice.casefold(): choice for choice in known}
     if close := get_close_matches(name.casefold(), by_case, n=1):
         return f"Did you mean '{by_case[close[0]]}'?"
-    if not by_case:
+    if not known:
         return "There are none to choose from."
-    more = ", ..." if len(by_case) > 20 else ""
-    return f"Choose from: {', '.join(list(by_case.values())[:20])}{more}."
+    more = ", ..." if len(known) > 20 else ""
+    return f"Choose from: {', '.join(known[:20])}{more}."
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -54,7 +54,9 @@ def main(
 
     def solve(rhs: Array, tolerance: float) -> Solution:
         with timing("solve"):
-            return solve11(ready(model, system), rhs, tolerance, log if case.original else Log())
+            return solve11(
+                ready(model, system), rhs, tolerance, team, log if case.original else Log()
+            )
 
     outcome = analyse(Run(model, system, assemble, solve), files, timing, log)
     outcome.summary.update(seconds=seconds, warnings=warnings, files=[str(path) for path in files])

@@ -29,9 +29,8 @@ from .integrals import (
     with_section,
 )
 from .jacobi import BATCH, DET, gather, in_3d, jacobi
-from .mat_con1 import zero_matrix
 from .pfem_util import Array, Matrix
-from .system import Heat, Operator, State, System, Want, is_stale, keep, operator, stamp
+from .system import Heat, Operator, State, System, Want, is_stale, keep, new_matrix, operator, stamp
 
 
 def mat_ass_main(model: Model, system: System, state: State, want: Want) -> Heat:
@@ -143,7 +142,7 @@ def _own(model: Model, system: System, stiffness: Matrix) -> Matrix:
 
 
 def _conduction(model: Model, system: System, now: Moment) -> Operator:
-    matrix = zero_matrix(system.pattern)
+    matrix = new_matrix(system)
     arrays = matrix.index, matrix.item, matrix.amat, matrix.diagonal
 
     def task(material: Material, lo: int, hi: int, chunk: Patch) -> None:

@@ -23,7 +23,7 @@ def mat_con0(mesh: Mesh, team: Team) -> Neighbours:
     start, cells = np.zeros(len(mesh.xyz) + 2, np.int64), np.empty(len(members), np.uint32)
     _transpose(first, members, start, cells)
 
-    counts = np.empty(mesh.owned, np.int64)
+    counts = np.empty(mesh.owned, np.int32)
     widest = max(table.shape[1] for table in tables)
 
     def share(lo: int, hi: int) -> Array:

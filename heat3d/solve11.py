@@ -16,7 +16,7 @@ from .solvers.choice import Attempt, plan
 from .solvers.ordering import Band, narrow_band
 from .solvers.products import Multiply, new_product, plain, tuned
 from .solvers.vectors import advance, descend, dot
-from .team import Team
+from .team import Team, largest
 
 Tell = Callable[[int, float], None]  # an iteration's number and residual
 
@@ -25,7 +25,7 @@ Tell = Callable[[int, float], None]  # an iteration's number and residual
 SWAMPED = 0.1
 
 
-class System(NamedTuple):
+class Preconditioned(NamedTuple):
     """A matrix as conjugate gradients sees it."""
 
     multiply: Multiply
@@ -34,21 +34,21 @@ class System(NamedTuple):
     team: Team
 
 
-def solve11(solver: Solver, rhs: Array, tolerance: float, log: Log) -> Solution:
+def solve11(solver: Solver, rhs: Array, tolerance: float, team: Team, log: Log) -> Solution:
     """From x = 0, until ‖r‖₂ / ‖b‖₂ ≤ tolerance."""
     # A power of two changes no digit, and keeps the squares of any units within range.
-    _, exponent = frexp(max(rhs.max(initial=0), -rhs.min(initial=0)))
+    _, exponent = frexp(largest(team, rhs))
     unit = 2.0 ** min(max(exponent, -1000), 1000)
     with np.errstate(all="ignore"):  # the result tells of a breakdown
         solution = solver.solve(rhs / unit, tolerance, log.iteration)
         x = np.multiply(solution.x, unit, out=solution.x)
-    if np.isfinite(x).all():
+    if largest(team, x) < inf:
         return solution
     return solution._replace(x=np.zeros_like(x), residual=1.0, converged=False)
 
 
 def conjugate_gradients(
-    system: System, limit: int, b: Array, tolerance: float, tell: Tell
+    system: Preconditioned, limit: int, b: Array, tolerance: float, tell: Tell
 ) -> Solution:
     multiply, inverse, cycle, team = system
     method = "amg" if cycle else "diag"
@@ -87,7 +87,7 @@ def _prepare(matrix: Matrix, attempt: Attempt, team: Team, overwrite: bool) -> S
             return _direct(matrix, attempt.band or narrow_band(matrix), team)
         if attempt.method == "amg":
             return _amg(matrix, attempt.limit, team, overwrite)
-        system = System(tuned(matrix, team, overwrite), 1 / matrix.diagonal, None, team)
+        system = Preconditioned(tuned(matrix, team, overwrite), 1 / matrix.diagonal, None, team)
     return _iterative(system, attempt.limit)
 
 
@@ -110,7 +110,7 @@ def _in_turn(matrix: Matrix, attempts: list[Attempt], team: Team) -> Solver:
     return Solver(lambda x: solver.multiply(x), solve)
 
 
-def _iterative(system: System, limit: int) -> Solver:
+def _iterative(system: Preconditioned, limit: int) -> Solver:
     multiply = partial(new_product, system.multiply, len(system.inverse))
     return Solver(multiply, partial(conjugate_gradients, system, limit))
 
@@ -119,7 +119,7 @@ def _amg(matrix: Matrix, limit: int, team: Team, overwrite: bool) -> Solver:
     from .solvers.multigrid import multigrid
 
     product, cycle = multigrid(matrix, team, overwrite)
-    multiply, iterate = _iterative(System(product, 1 / matrix.diagonal, cycle, team), limit)
+    multiply, iterate = _iterative(Preconditioned(product, 1 / matrix.diagonal, cycle, team), limit)
 
     def solve(b: Array, tolerance: float, tell: Tell) -> Solution:
         # Unlike diag, it can drive the recurrence's residual to zero on a singular matrix.

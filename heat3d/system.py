@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 from .case.records import Value
 from .integrals import Moment
-from .mat_con1 import Pattern
+from .mat_con1 import Pattern, zero_matrix
 from .pfem_util import Array, Matrix, Solver
 from .solvers.products import crs_product, product
 from .solvers.recycling import Recollection
@@ -53,11 +53,16 @@ class State(NamedTuple):
 class System:
     """What lasts from one assembly to the next."""
 
-    pattern: Pattern
+    pattern: Pattern | None  # until the last matrix is made
     matrix: Matrix | None = None  # a new A, until a solver takes it
     solver: Solver | None = None
     past: Recollection = field(default_factory=Recollection)  # of earlier steps' solutions
     kept: dict[str, tuple[Any, Any, Any]] = field(default_factory=dict)
+
+
+def new_matrix(system: System) -> Matrix:
+    assert system.pattern
+    return zero_matrix(system.pattern)
 
 
 def operator(matrix: Matrix, team: Team, often: bool) -> Operator:

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
+import numpy as np
+
 from .pfem_util import Array
 
 # Work is counted in simple operations, about a nanosecond each.
@@ -71,3 +73,8 @@ def extremes(team: Team, values: Array) -> tuple[float, float]:
     """The least and the greatest of the values of all ranks; inf and -inf if there are none."""
     ends = team.gather((values.min(), values.max()) if values.size else (inf, -inf))
     return float(min(low for low, _ in ends)), float(max(high for _, high in ends))
+
+
+def largest(team: Team, values: Array) -> float:
+    """The greatest size among the values of all ranks; nan if there is one."""
+    return float(np.max(team.gather((values.max(initial=0), -values.min(initial=0)))))

@@ -67,7 +67,7 @@ def crs(a):
 
 def solve(a, b, method, tolerance=1e-8, limit=10_000, team=None, log=None, solves=1):
     solver = set_up(crs(a), SolverSettings(method, tolerance, limit), team or Team(), solves)
-    return solve11(solver, b, tolerance, log or Log())
+    return solve11(solver, b, tolerance, Team(), log or Log())
 
 
 def chequered(centres):

@@ -88,12 +88,14 @@ def test_check_describes_a_bare_mesh(command):
         ("-o absent/r.vtu", 1, "absent/r.vtu: cannot write it"),
         ("-o mesh.inp", 2, "one of the run's inputs"),
         ("-o link.inp", 2, "one of the run's inputs"),
+        ("-o other.inp", 2, "this is an Abaqus deck"),
         ("--threads 0", 2, "whole number"),
     ],
 )
 def test_a_bad_output_is_found_before_the_solve(command, line, code, message, monkeypatch):
     deck = "*Node\n1,0\n2,1\n*Element, type=DC1D2\n1,1,2\n*Nset, nset=Xmin\n1\n"
     Path("mesh.inp").write_text(deck)
+    Path("other.inp").write_text(deck)
     Path("link.inp").symlink_to("mesh.inp")
     Path("case.toml").write_text(ROD.replace("x = [0, 1], cells = 4", 'file = "mesh.inp"'))
     monkeypatch.setattr("heat3d.main.mat_con0", None)

@@ -83,8 +83,8 @@ def test_a_terminal_shows_progress_with_the_time_left():
 def test_a_fault_in_a_later_step_keeps_the_earlier_ones():
     Path("case.toml").write_text(ENDLESS.replace("conductivity = 1", 'conductivity = "3.5 - t"'))
     with pytest.raises(heat3d.InputError, match=r"conductivity.* t = 4"):
-        heat3d.run()
-    assert len(saved_steps()) == 4
+        heat3d.run(outputs=["case.pvd", "case.csv"])
+    assert len(saved_steps()) == len(Path("case.csv").read_text().splitlines()) - 1 == 4
 
 
 def test_a_closed_pipe_costs_no_result():
@@ -141,4 +141,4 @@ def test_a_kernel_runs_where_no_cache_can_be_written():
     notice, seven = subprocess.check_output(
         [sys.executable, "script.py"], env=homeless
     ).splitlines()
-    assert (notice.split()[0], seven) == (b"compiling", b"7")
+    assert (b"Set NUMBA_CACHE_DIR" in notice, seven) == (True, b"7")

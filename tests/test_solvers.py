@@ -14,7 +14,7 @@ from solver_problems import CASES, box, crs, inclusions, problem, solve
 from heat3d import machine
 from heat3d.pfem_util import Log, SolverSettings
 from heat3d.solve11 import set_up, solve11
-from heat3d.solvers import banded, choice
+from heat3d.solvers import banded
 from heat3d.solvers.choice import memory_needed, plan
 from heat3d.solvers.ordering import narrow_band
 from heat3d.solvers.products import crs_product
@@ -86,7 +86,7 @@ def test_one_set_up_serves_many_right_hand_sides(method):
     a, b = box("quad4", 40)
     solver = set_up(crs(a), SolverSettings(method), Team(), solves=3)
     for rhs in b, np.cos(b), b:
-        assert error(solve11(solver, rhs, 1e-11, Log()).x, a, rhs) < 1e-8
+        assert error(solve11(solver, rhs, 1e-11, Team(), Log()).x, a, rhs) < 1e-8
     assert solver.multiply(b) == pytest.approx(a @ b, abs=1e-11)
 
 
@@ -195,8 +195,7 @@ def test_factorizing_in_slices_changes_nothing(monkeypatch):
 def test_a_band_beyond_the_memory_is_refused_by_direct_and_avoided_by_auto(monkeypatch):
     a, b = box("hex8", 20)
     assert plan(crs(a), 1, 10_000)[-1].method == "direct"
-    for module in machine, choice:
-        monkeypatch.setattr(module, "available_memory", lambda: 1e7)
+    monkeypatch.setattr(machine, "available_memory", lambda: 1e7)
     with pytest.raises(MemoryError, match=r"band needs about \d+ MB.*--solver amg"):
         solve(a, b, "direct")
     assert "direct" not in [attempt.method for attempt in plan(crs(a), 1, 10_000)]
@@ -221,8 +220,8 @@ def test_auto_moves_on_when_diag_is_slow_and_does_not_go_back():
     a, b = CASES["hex8, each cell at random from 1 to 10⁶"](20)
     told = []
     solver = set_up(crs(a), SolverSettings("auto", max_iterations=50), Team())
-    first = solve11(solver, b, 1e-8, Log(iteration=lambda number, _: told.append(number)))
-    second = solve11(solver, b, 1e-8, Log())
+    first = solve11(solver, b, 1e-8, Team(), Log(iteration=lambda number, _: told.append(number)))
+    second = solve11(solver, b, 1e-8, Team(), Log())
     assert (first.method, first.converged, second.method) == ("amg", True, "amg")
     assert first.iterations == 50 + second.iterations
     assert told == list(range(1, first.iterations + 1))
@@ -234,7 +233,7 @@ def test_the_estimate_of_memory_is_near_the_peak(method):
     solve(a, b, method)  # compiling takes memory too
     matrix = crs(a)
     tracemalloc.start()
-    solve11(set_up(matrix, SolverSettings(method), Team()), b, 1e-8, Log())
+    solve11(set_up(matrix, SolverSettings(method), Team()), b, 1e-8, Team(), Log())
     peak = tracemalloc.get_traced_memory()[1] + sum(array.nbytes for array in vars(matrix).values())
     tracemalloc.stop()
     assert 0.7 < memory_needed(len(b), len(matrix.item), method) / peak < 1.5

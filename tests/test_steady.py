@@ -11,8 +11,9 @@ from problems import box, distorted, solve_on, unit_mesh
 from scipy.spatial.transform import Rotation
 
 import heat3d
+from heat3d.mesh.contact import merged
 from heat3d.mesh.subset import take_cells, take_nodes
-from heat3d.pfem_util import Group
+from heat3d.pfem_util import Group, Log
 
 WALL = {
     "mesh": box("hex8", 4),
@@ -147,7 +148,7 @@ def test_bodies_that_touch_without_sharing_nodes_get_a_warning(
     [
         (
             {"boundary": [{"on": "Xmn", "temperature": 1}]},
-            "boundary[1].on: case: mesh has no group 'Xmn'. Did you mean 'Xmin'?",
+            "boundary[1].on: the box has no group 'Xmn'. Did you mean 'Xmin'?",
         ),
         (
             {"boundary": [{"where": "x > 2", "temperature": 1}]},
@@ -169,6 +170,77 @@ def test_bodies_that_touch_without_sharing_nodes_get_a_warning(
 def test_a_fault_names_its_key(change, message):
     with pytest.raises(heat3d.InputError, match=re.escape(message)):
         heat3d.solve(WALL | change)
+
+
+@pytest.mark.parametrize(
+    ("scale", "shift", "fault"), [(1, 0.9, "touch"), (0.1, 0.4, "lies within")]
+)
+def test_bodies_that_overlap_get_a_warning(scale, shift, fault, monkeypatch):
+    other = unit_mesh("tet4", 3)
+    other = other._replace(xyz=0.45 + scale * (other.xyz - 0.45) - [0.45 * (1 - scale), 0, 0])
+    mesh = side_by_side(unit_mesh("hex8", 2), other, shift)
+    assert fault in solve_on(mesh, PHYSICS, monkeypatch).summary["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "fits"),
+    [
+        ("quad4", "quad8", False),
+        ("hex8", "tet4", False),
+        ("hex20", "hex27", False),
+        ("quad9", "tri6", True),
+        ("hex8", "pyramid5", True),
+        ("hex20", "wedge15", True),
+    ],
+)
+def test_a_mixed_mesh_is_exact_if_its_cells_fit_and_else_warned_of(left, right, fits, monkeypatch):
+    mesh = merged(side_by_side(unit_mesh(left, 2), unit_mesh(right, 2), 1), 1e-9, Log())
+    result = solve_on(mesh, PHYSICS, monkeypatch)
+    assert any("without fitting" in text for text in result.summary["warnings"]) != fits
+    assert np.allclose(result.temperature, 10 + 10 * result.xyz[:, 0]) == fits
+
+
+def test_every_face_of_a_body_of_revolution_leaves_out_its_axis():
+    case = {
+        "mesh": {"x": [0, 1], "y": [0, 20], "cells": [2, 20], "element": "quad9"},
+        "section": {"axisymmetric": True},
+        "source": [{"power_density": 8}],
+        "probes": {"axis": [0, 10]},
+    }
+    summary = heat3d.solve(WALL | case | {"boundary": [{"temperature": 0}]}).summary
+    assert (summary["probes"]["axis"], summary["warnings"]) == (pytest.approx(1), [])
+    assert "on the axis" in heat3d.solve(WALL | case).summary["warnings"][0]
+
+
+@pytest.mark.parametrize("method", ["diag", "amg"])
+def test_stiff_films_on_both_sides_do_not_end_the_iteration_early(method):
+    films = [{"on": e["on"], "film": 1e11, "ambient": e["temperature"]} for e in WALL["boundary"]]
+    case = {"mesh": box("hex8", 12), "boundary": films, "solver": {"method": method}}
+    result = heat3d.solve(WALL | case)
+    np.testing.assert_allclose(result.temperature, 10 + 20 * result.xyz[:, 0], rtol=1e-6)
+
+
+LAYER = [{"conductivity": 1}, {"conductivity": 0.1, "where": "0.5 < x < 0.8"}]
+SIDES = {"on": "Sides", "film": 1, "ambient": 0}
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        ({"material": LAYER}, "material[2].where: it cuts through cells"),
+        ({"material": LAYER[::-1], "mesh": box("line2", 10)}, "material[1]: later entries win"),
+        ({"boundary": [{"film": 1, "ambient": {"T": [0, 1], "value": [0, 0]}}]}, "Time is t"),
+        ({"boundary": [SIDES, SIDES], "mesh": box("quad4", 2)}, "the two add up"),
+        ({"boundary": [WALL["boundary"][0], SIDES | {"on": "Ymax", "film": 1e3}]}, "too coarse"),
+        (
+            {"boundary": [WALL["boundary"][0], {"on": "Xmax", "film": 1e20, "ambient": 30}]},
+            "is off by",
+        ),
+    ],
+)
+def test_a_doubtful_case_gets_a_warning(change, warning):
+    (found,) = heat3d.solve(WALL | change).summary["warnings"]
+    assert warning in found
 
 
 def test_a_section_may_taper_to_nothing_only_at_its_tip():

@@ -192,8 +192,15 @@ def test_a_load_that_depends_on_t_may_be_the_only_anchor(loads, expected):
 
 
 @pytest.mark.parametrize("capacity", ["consistent", "lumped"])
-def test_a_step_that_jumps_over_a_peak_of_latent_heat_takes_it_all_up(capacity):
-    peak = {"T": [9.9, 10, 10.1], "value": [1, 501, 1]}
+@pytest.mark.parametrize(
+    "peak",
+    [
+        {"T": [9.9, 10, 10.1], "value": [1, 501, 1]},
+        "1 + 500/sqrt(pi) * exp(-(10*(T - 10))^2)",
+        "1 + (250 if (T - 10)^2 < 0.01 else 0) + 0*x",
+    ],
+)
+def test_a_step_that_jumps_over_a_peak_of_latent_heat_takes_it_all_up(capacity, peak):
     time = {"end": 1, "step": 1, "initial": 0, "capacity": capacity}
     case = {"material": [UNIT | {"specific_heat": peak}], "source": [{"power": 80}], "time": time}
     np.testing.assert_allclose(heat3d.solve({"mesh": box("tri3", 2)} | case).temperature, 30)
@@ -208,6 +215,39 @@ def test_melting_follows_neumanns_solution():
     root = brentq(lambda a: a * np.exp(a * a) * erf(a) - np.pi**-0.5, 0.1, 2)
     exact = np.maximum(1 - erf(result.xyz[:, 0] / 2 / 0.1**0.5) / erf(root), 0)
     np.testing.assert_allclose(result.temperature, exact, atol=0.02)
+
+
+def test_ice_and_water_meet_where_their_flows_agree():
+    ends = [{"on": "Xmin", "temperature": -10}, {"on": "Xmax", "temperature": 7}]
+    case = {"material": [{"conductivity": "2.2 if T < 0 else 0.6"}], "boundary": ends}
+    summary = heat3d.solve({"mesh": box("line2", 40)} | case).summary
+    assert summary["boundaries"]["Xmax"]["heat_flow"] == pytest.approx(22 + 4.2, rel=2e-3)
+
+
+def test_a_source_that_grows_with_t_converges_near_its_limit():
+    case = {
+        "material": [UNIT],
+        "source": [{"power_density": "2.45*(1 + T)"}],
+        "boundary": [{"on": "Xmin", "temperature": 0}],
+    }
+    result = heat3d.solve({"mesh": box("line3", 40)} | case)
+    assert result.temperature.max() == pytest.approx(1 / np.cos(2.45**0.5) - 1, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("power", "time", "element", "warning"),
+    [
+        ({"t": [2.1, 2.5, 2.9], "value": [0, 250, 0]}, {}, "line2", "changes too fast"),
+        ("100 if t <= 1 else 0", {}, "line2", "changes too fast"),
+        ("100 if t > 20 else 0", {"until_steady": 1e-6, "step": 0.1}, "line2", "still changes"),
+        (1, {"capacity": "lumped"}, "tri6", "heat their nodes unevenly"),
+        ("sin(t/5)", {"capacity": "lumped"}, "quad9", None),
+    ],
+)
+def test_a_load_that_the_steps_misjudge_gets_a_warning(power, time, element, warning):
+    case = {"mesh": box(element, 2), "material": [UNIT], "source": [{"power": power}]}
+    found = heat3d.solve(case | {"time": {"end": 30, "step": 1, "initial": 0} | time}).summary
+    assert [warning in text for text in found["warnings"]] == [True] * bool(warning)
 
 
 def test_thermal_runaway_says_where_it_stalled():

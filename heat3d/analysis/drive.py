@@ -5,14 +5,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..case.bodies import check_bodies
-from ..case.records import Case
+from ..case.doubts import tell_doubts
+from ..case.records import Case, Time
+from ..errors import InputError
 from ..integrals import Moment
 from ..pfem_util import Field, Log
 from ..results.fields import field_of
-from ..results.outputs import saving
-from ..results.summary import Timing, summarise, tell_origin
-from .newton import Run
+from ..results.outputs import saving, write_histories
+from ..results.summary import Timing, new_history, summarise, tell_origin
+from .newton import Run, Settled
 from .steady import steady
+from .transient import march
 
 OUT_OF_BALANCE = 1e-3
 
@@ -25,33 +28,26 @@ class Outcome(NamedTuple):
 
 
 def analyse(run: Run, files: Sequence[Path], timing: Timing, log: Log) -> Outcome:
-    model, case, history = run.model, run.model.case, {}
+    model, case = run.model, run.model.case
     with timing("connect"):
         check_bodies(model, log)
-    if case.time:
-        from .transient import march
-
-        with saving(files, model.team, log) as savers:
-
-            def save(now: Moment) -> None:
-                with timing("write"):
-                    for saver in savers:
-                        saver(field_of(model, now))
-
-            last, history["history"] = march(run, case.time, save, log)
-    else:
-        last = steady(run)
+        tell_doubts(model, log)
+    history = new_history(model)
+    last = (
+        _transient(run, case.time, history, files, timing, log) if case.time else steady(run, log)
+    )
     summary = summarise(model, last.state.now, last.balance)
     summary.update(
         solver=run.method,
         converged=not run.failure,
         iterations=run.iterations,
         residual=run.residual,
-        **history,
     )
+    if case.time:
+        summary["history"] = history
     if case.original:
         tell_origin(model, last.state.now, log)
-    worst = max(map(abs, summary.get("history", {}).get("imbalance", [last.balance.imbalance])))
+    worst = max(map(abs, [last.balance.imbalance, *history["imbalance"]]))
     if worst > OUT_OF_BALANCE and not run.failure:
         log.warning(
             f"{case.name}: the heat balance is off by {worst:.2g} of the largest flow, so the "
@@ -61,3 +57,21 @@ def analyse(run: Run, files: Sequence[Path], timing: Timing, log: Log) -> Outcom
     run.system.solver = None
     run.system.kept.clear()  # the writers may need the memory
     return Outcome(case, field_of(model, last.state.now), summary, run.failure)
+
+
+def _transient(
+    run: Run, time: Time, history: dict[str, Any], files: Sequence[Path], timing: Timing, log: Log
+) -> Settled:
+    with saving(files, run.model.team, log) as savers:
+
+        def save(now: Moment) -> None:
+            with timing("write"):
+                for saver in savers:
+                    saver(field_of(run.model, now))
+
+        try:
+            return march(run, time, history, save, log)
+        except (KeyboardInterrupt, InputError):
+            if run.model.team.rank == 0 and len(history["time"]) > 1:
+                write_histories(files, history)
+            raise

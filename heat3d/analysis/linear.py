@@ -20,6 +20,8 @@ def ready(model: Model, system: System) -> Solver:
         else:
             solves = case.time.end / case.time.step if case.time and model.one_matrix else 1
             system.solver = set_up(matrix, case.solver, team, max(int(solves), 1))
+        if case.original:  # which never assembles again; a tuned product needs no columns
+            system.pattern = None
         if repeated:
             system.solver = recycling(system.solver, system.past, team)
     assert system.solver

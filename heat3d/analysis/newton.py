@@ -8,17 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..case.model import Model
-from ..case.zones import point_text
 from ..errors import InputError, counted
 from ..integrals import Moment
 from ..mat_ass_bc import absolute_zero
+from ..mesh.seams import point_text
 from ..pfem_util import Array, Solution
 from ..results.balance import Balance, heat_balance
 from ..solvers.vectors import dot
 from ..system import Heat, State, System, Want
-from ..team import extremes, summed
+from ..team import extremes, largest, summed
+from .damping import accelerated, zero_between
 
 MOST_ITERATIONS = 200
+PLAIN_ITERATIONS = 3  # before acceleration, which would be misled by the first guesses
 MOST_REFINEMENTS = 3
 INNER_TOLERANCE = 1e-6  # for each of Newton's corrections: the next one mends what it leaves
 
@@ -47,26 +49,31 @@ def settle(run: Run, state: State) -> Settled:
     """On failure, `run.failure` says why, and this is the last iterate."""
     if run.model.nonlinear:
         return _newton(run, state)
-    case = run.model.case
+    case, team = run.model.case, run.model.team
+    tolerance, error = case.solver.tolerance, inf
     for refinement in range(1 + MOST_REFINEMENTS):
         heat = run.assemble(state, "rhs" if refinement else "matrix")
-        change = _correction(run, state, heat, case.solver.tolerance)
+        change = _correction(run, state, heat, tolerance)
         settled = _settled(run, state := _moved(run, state, change))
-        # A residual that is small beside the best conductor's flows can be large beside the heat
-        # that passes the insulation. The balance shows it, and a further solve removes it.
-        closed = abs(settled.balance.imbalance) <= 10 * case.solver.tolerance
-        if closed or run.failure or case.original:
+        if run.failure or case.original:
             break
+        # A residual that is small beside what the best conductor could carry may be large beside
+        # the heat that passes the insulation. Then we solve again for what is left.
+        left = run.residual * summed(team, dot(heat.rhs, heat.rhs, team)) ** 0.5
+        before, error = error, max(abs(settled.balance.imbalance), left / settled.balance.scale)
+        if error <= 10 * case.solver.tolerance or error > before / 2:
+            break
+        tolerance = min(max(case.solver.tolerance / error, case.solver.tolerance), 0.01)
     return settled
 
 
 def _newton(run: Run, state: State) -> Settled:
     model, tolerance = run.model, run.model.case.solver.tolerance
-    before, blocked = inf, 0
+    before, blocked, trail = inf, 0, []
     for iteration in range(1, MOST_ITERATIONS + 1):
         heat = run.assemble(state, "matrix")
         change = _correction(run, state, heat, max(tolerance, INNER_TOLERANCE))
-        size = max(map(abs, extremes(model.team, change)))
+        size = largest(model.team, change)
         low, high = extremes(model.team, state.now.temperature)
         level = max(abs(low), abs(high))
         if run.failure or size > 1e30:
@@ -77,6 +84,9 @@ def _newton(run: Run, state: State) -> Settled:
             state = _moved(run, state, change)
             _check_radiating(model, state.now)
             break
+        if iteration > PLAIN_ITERATIONS and not model.exact_slopes:
+            trail.append((state.now.temperature[: len(change)], change))
+            change = accelerated(trail, heat.rhs, model.team)
         state, obstacle = _damped(run, state, heat, change)
         before, blocked = size, blocked + 1 if obstacle else 0
         if obstacle and blocked > 10:  # the solution lies where a value is out of its range
@@ -113,20 +123,6 @@ def attempt(run: Run, state: State) -> Heat | InputError:
         found = error
     errors = run.model.team.gather(found if isinstance(found, InputError) else None)
     return next(filter(None, errors), found)
-
-
-def zero_between(
-    f: Callable[[float], float], good: tuple[float, float], far: tuple[float, float], small: float
-) -> float:
-    """Where |f| ≤ small, between an (x, f) with f > 0 and one with f < 0, or -inf for no value."""
-    for _ in range(60):
-        known = np.isfinite(far[1])
-        share = min(max(good[1] / (good[1] - far[1]), 0.1), 0.9) if known else 0.3
-        value = f(x := good[0] + share * (far[0] - good[0]))
-        if abs(value) <= small or (value > 0 and not known):
-            return x
-        good, far = ((x, value), far) if value > 0 else (good, (x, value))
-    return good[0]
 
 
 def _correction(run: Run, state: State, heat: Heat, tolerance: float) -> Array:
@@ -169,12 +165,10 @@ def _stalled(run: Run, state: State, change: Array, iteration: int) -> str:
         place = f"node {mesh.node_ids[at]} {point_text(mesh.xyz[at, : mesh.dim])}"
         worst = abs(change[at]), f"{place}, where T = {state.now.temperature[at]:.6g}"
     size, place = max(run.model.team.gather(worst))
-    remedy = (
-        "Try a shorter time.step." if state.step else "There may be no steady state: try [time]."
-    )
+    remedy = "try a shorter time.step" if state.step else "add [time] to see if it ever settles"
     return (
         f"Newton's method stalled{_when(state)} in iteration {iteration}, with a correction of "
-        f"{size:.3g} at {place}. Look at the values that depend on T. {remedy}"
+        f"{size:.3g} at {place}. Make the values that depend on T smoother, or {remedy}."
     )
 
 

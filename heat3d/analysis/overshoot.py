@@ -1,4 +1,4 @@
-"""Notice when a transient leaves the range of temperatures that its data allows.
+"""Notice when a result leaves the range of temperatures that its data allows.
 
 By the maximum principle, a body gets hotter than its initial and fixed temperatures only if
 some load still heats it when it is that hot; and likewise colder.
@@ -14,16 +14,16 @@ from ..case.model import Model, values_of
 from ..integrals import Moment, used, variables
 from ..mat_ass_bc import surface_flux
 from ..mat_ass_main import power_density
-from ..pfem_util import Log
+from ..pfem_util import Array, Log
 from ..team import extremes, summed
 
 SLACK = 1e-3  # of the range
 
 
-def watch_range(model: Model, initial: Moment, log: Log) -> Callable[[Moment, Moment], None]:
-    """A check for each step, which warns once."""
+def watch_range(model: Model, initial: Array, log: Log) -> Callable[[Moment, Moment], None]:
+    """A check for each step, from its start to its end, which warns once."""
     team = model.team
-    low, high = extremes(team, initial.temperature)
+    low, high = extremes(team, initial)
     allowed = {-1: -low, 1: high}  # for each direction, the most that direction·T may be
 
     def check(start: Moment, now: Moment) -> None:
@@ -32,7 +32,7 @@ def watch_range(model: Model, initial: Moment, log: Log) -> Callable[[Moment, Mo
         slack = SLACK * span + 1e-10 * max(map(abs, ends))
         for sign, fixed, reached in (-1, held[0], ends[0]), (1, held[1], ends[1]):
             allowed[sign] = max(allowed[sign], sign * fixed)
-            if sign * reached <= allowed[sign]:
+            if sign * reached <= allowed[sign] or not span:
                 continue
             if _driven(model, sign, None, (start.time, now.time)):
                 allowed[sign] = np.inf
@@ -61,15 +61,16 @@ def _driven(model: Model, sign: int, level: float | None, times: tuple[float, fl
 
 
 def _message(model: Model, now: Moment, reached: float) -> str:
-    time = model.case.time
-    assert time
-    remedies = ['capacity = "lumped"'] * (time.capacity != "lumped")
+    fault = f"the temperature reaches {reached:.6g}, outside the range that the data allows"
+    finer = "finer, well-shaped cells where T is steep"
+    if not (time := model.case.time):
+        return f"{model.case.name}: {fault}. The mesh is too coarse there: use {finer}."
+    higher = any(block.element.order > 1 for block in model.mesh.blocks)
+    remedies = ['capacity = "lumped"' + " on linear elements" * higher] * (
+        time.capacity != "lumped" or higher
+    )
     remedies += ['scheme = "euler"'] * (time.scheme != "euler")
-    remedies += ["linear elements"] * any(block.element.order > 1 for block in model.mesh.blocks)
-    remedies += ["another step", "finer, well-shaped cells where T is steep"]
     return (
-        f"{time.key}: at t = {now.time:g} the temperature reaches {reached:.6g}, outside the range "
-        "that the initial and fixed temperatures and the loads allow. It is a ripple of the "
-        f"method, which usually fades. To avoid it, try {', '.join(remedies[:-1])}, or "
-        f"{remedies[-1]}."
+        f"{time.key}: at t = {now.time:g} {fault}. It is a ripple of the method, which usually "
+        f"fades. To avoid it, try {', '.join([*remedies, 'another step'])}, or {finer}."
     )

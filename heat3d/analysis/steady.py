@@ -7,18 +7,24 @@ import numpy as np
 from ..errors import InputError
 from ..integrals import Moment, at_points
 from ..mat_ass_bc import with_fixed
+from ..pfem_util import Log
 from ..system import State
 from ..team import extremes, summed
-from .newton import Run, Settled, attempt, settle, zero_between
+from .damping import zero_between
+from .newton import Run, Settled, attempt, settle
+from .overshoot import watch_range
 
 
-def steady(run: Run) -> Settled:
+def steady(run: Run, log: Log) -> Settled:
     """Starting at the level of the data makes the tolerance independent of the scale's zero."""
     model = run.model
     temperature = with_fixed(model, np.zeros(model.mesh.owned), 0.0).temperature
     low, high = extremes(model.team, temperature[model.fixed])
     temperature[~model.fixed] = (low + high) / 2 if low <= high else _lumped_temperature(run)
-    return settle(run, State(Moment(temperature, 0.0)))
+    last = settle(run, State(Moment(temperature, 0.0)))
+    if not run.failure and not model.case.original:
+        watch_range(model, temperature[model.fixed], log)(last.state.now, last.state.now)
+    return last
 
 
 def _lumped_temperature(run: Run) -> float:

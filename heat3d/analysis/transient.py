@@ -6,22 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from ..case.doubts import tell_later_loads
 from ..case.records import Time
 from ..integrals import Moment, at_points
 from ..mat_ass_bc import with_fixed
 from ..pfem_util import Log
 from ..results.balance import heat_balance
-from ..results.summary import new_history, record
+from ..results.summary import record
 from ..system import State, Step
-from ..team import extremes
+from ..team import largest
 from .newton import Run, Settled, settle
 from .overshoot import watch_range
 
 
 def march(
-    run: Run, time: Time, save: Callable[[Moment], None], log: Log
-) -> tuple[Settled, dict[str, Any]]:
-    """The last step, and the history of them all."""
+    run: Run, time: Time, history: dict[str, Any], save: Callable[[Moment], None], log: Log
+) -> Settled:
+    """Adds every step to `history`, and returns the last."""
     model, owned = run.model, run.model.mesh.owned
     initial = np.broadcast_to(time.initial.at(at_points(model.mesh.xyz[:owned], model.size)), owned)
     state = State(with_fixed(model, initial.astype(float), 0.0))
@@ -29,7 +30,7 @@ def march(
     last = Settled(
         state, heat, heat_balance(model, run.system, state, heat)._replace(imbalance=0.0)
     )
-    history, check_range = new_history(model), watch_range(model, state.now, log)
+    check_range = watch_range(model, state.now.temperature, log)
     record(history, model, state.now, last.balance)
     save(state.now)
     before = 0.0
@@ -39,13 +40,16 @@ def march(
         now = last.state.now
         record(history, model, now, last.balance)
         change = (now.temperature - start.temperature)[:owned]
-        rate = max(map(abs, extremes(model.team, change))) / dt
+        rate = largest(model.team, change) / dt
         at_rest = time.until_steady is not None and rate < time.until_steady
         if number % model.case.every == 0 or t == time.end or at_rest or run.failure:
             save(now)
-        if at_rest or run.failure:
+        if run.failure:
             break
         check_range(start, now)
+        if at_rest:
+            tell_later_loads(model, time, t, log)
+            break
         log.progress(t, time.end)
     else:
         if time.until_steady is not None:
@@ -53,7 +57,7 @@ def march(
                 f"{time.key}.until_steady: at the end, max |dT/dt| is still {rate:.3g}. "
                 "Raise time.end to reach the steady state."
             )
-    return last, history
+    return last
 
 
 def steps(time: Time) -> Iterator[tuple[float, float]]:

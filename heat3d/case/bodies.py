@@ -4,33 +4,25 @@ import numpy as np
 
 from ..errors import InputError
 from ..integrals import measures, used, variables
-from ..mesh.contact import touching
 from ..mesh.matching import connected
 from ..mesh.repair import cell_error
-from ..pfem_util import Array, Log, Mesh
+from ..mesh.seams import tell_seams
+from ..pfem_util import Array, Log
 from ..team import summed
 from .model import Model, values_of
 from .records import Box, Source
-from .zones import Region, Surface, point_text
+from .zones import Region, Surface
 
 
 def check_bodies(model: Model, log: Log) -> None:
     mesh, case = model.mesh, model.case
     body = connected(len(mesh.xyz), [block.nodes for block in mesh.blocks])
     if not isinstance(case.mesh, Box) and summed(model.team, body.any() or not case.original):
-        places = np.vstack(model.team.gather(touching(mesh, body, model.team)[:1]))
-        if len(places):
-            log.warning(touch_message(mesh, places[0]))
+        tell_seams(mesh, body, model.team, log)
+    if not mesh.part and (count := len(np.unique(body)) if body.any() else 1) > 1:
+        log.notice(f"{mesh.name}: it has {count:,} separate bodies, between which no heat passes.")
     if case.time is None and (loose := ~_anchored(model, body)).any():
         raise _unanchored(model, loose)
-
-
-def touch_message(mesh: Mesh, place: Array) -> str:
-    return (
-        f"{mesh.name}: cells touch without sharing nodes, such as at "
-        f"{point_text(place[: mesh.dim])}, and no heat crosses there. Mesh the bodies together (in "
-        "Gmsh: Coherence or BooleanFragments), or join coincident nodes with mesh.merge."
-    )
 
 
 def _anchored(model: Model, body: Array) -> Array:

@@ -1,21 +1,24 @@
 """A case bound to its mesh: the problem as the routines take it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
 from ..integrals import centres, load, used
 from ..mesh.halo import halo_sharing
+from ..mesh.locate import locate
 from ..mesh.renumber import Order, renumbered
 from ..mesh.repair import bounds, repaired
+from ..mesh.seams import point_text
 from ..pfem_util import Array, Log, Mesh
 from ..team import Team, summed
 from . import zones
+from .jumps import softened
 from .records import Boundary, Case, Material, Probe, Source, Value
 from .select import Scene
-from .zones import Region, Surface, point_text
+from .zones import Region, Surface
 
 ON_THE_SURFACE = 1e-3  # a probe may be so many cell sizes outside, as on a curve that is faceted
 
@@ -37,10 +40,12 @@ class Model(NamedTuple):
     probes: tuple[tuple[Array, Array], ...]  # nodes and weights; none where another rank has it
     with_halo: Callable[[Array], Array]  # from values at the owned nodes, those at all
     nonlinear: bool
+    exact_slopes: bool  # only radiation and capacity depend on T, and A has their slopes
     one_matrix: bool  # nothing in A varies with t or T
 
 
 def bind(case: Case, mesh: Mesh, team: Team, log: Log) -> Model:
+    case = _without_jumps(case)
     shown, sizes = repaired(mesh, team, log)
     mesh, order = renumbered(shown)
     boxes = np.array(team.gather(bounds(mesh.xyz)))
@@ -77,11 +82,27 @@ def bind(case: Case, mesh: Mesh, team: Team, log: Log) -> Model:
         probes=_probes(scene, case.probes, box) if case.probes else (),
         with_halo=with_halo,
         nonlinear=nonlinear,
+        exact_slopes="T" not in used(physical_values(case._replace(time=None))),
         one_matrix=not nonlinear and "t" not in used(in_matrix + [b.film for b in case.boundaries]),
     )
     if case.original and box[0, :2].sum() < 0:
         _tell_negative_centres(model, log)
     return model
+
+
+def _without_jumps(case: Case) -> Case:
+    """Specific heat keeps its own, for it is integrated over T."""
+
+    def soft(entry: Any) -> Any:
+        return type(entry)(*(softened(f) if isinstance(f, Value) else f for f in entry))
+
+    return case._replace(
+        materials=tuple(
+            m._replace(conductivity=tuple(map(softened, m.conductivity))) for m in case.materials
+        ),
+        sources=tuple(map(soft, case.sources)),
+        boundaries=tuple(map(soft, case.boundaries)),
+    )
 
 
 def values_of(entry: Material | Source | Boundary) -> list[Value]:
@@ -99,8 +120,6 @@ def physical_values(case: Case) -> list[Value]:
 
 
 def _probes(scene: Scene, probes: tuple[Probe, ...], box: Array) -> tuple[tuple[Array, Array], ...]:
-    from ..mesh.locate import locate
-
     dim, points = scene.mesh.dim, np.tile(box[0], (len(probes), 1))
     for point, probe in zip(points, probes, strict=True):
         if len(probe.point) < dim:

@@ -125,7 +125,7 @@ def _groups(
     known = [group.name or str(group.number) for group in groups if group.kind in kinds]
     known += [SIDES] * ("sides" in kinds and scene.has_sides)
     raise InputError(
-        f"{selection.key}: {scene.mesh.name} has no group {name!r}. {nearest(text, known)}"
+        f"{selection.key}: {_called(scene.mesh)} has no group {name!r}. {nearest(text, known)}"
     )
 
 
@@ -154,5 +154,10 @@ def _require_some(scene: Scene, selection: Selection, found: bool | np.bool_, wh
         )
     raise InputError(
         f"{selection.key}: {', '.join(map(repr, selection.groups))} has no {what} of "
-        f"{scene.mesh.name}. Fill the group, or name another: `heat3d check` lists their sizes."
+        f"{_called(scene.mesh)}. It is empty, or has only single nodes, which can take a fixed "
+        "temperature and no other condition. `heat3d check` lists the groups' sizes."
     )
+
+
+def _called(mesh: Mesh) -> str:
+    return mesh.name if mesh.files else "the box"

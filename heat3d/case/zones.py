@@ -6,7 +6,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..integrals import Patch, centres, load, measures, part, used
-from ..mesh.faces import Faces, also_in, chosen
+from ..mesh.faces import also_in, chosen
+from ..mesh.seams import point_text
 from ..mesh.subset import block_starts
 from ..pfem_util import Array, Mesh
 from ..team import summed
@@ -38,7 +39,7 @@ def section_factor(section: Section, mesh: Mesh, low: Array, size: float) -> Val
     for name, dim in given.items():
         if getattr(section, name) and mesh.dim != dim:
             raise InputError(
-                f"{section.key}.{name}: this is for a {dim}D mesh, and {mesh.name} is "
+                f"{section.key}.{name}: this is for a {dim}D mesh, and the mesh is "
                 f"{mesh.dim}D. Remove it."
             )
     if across := section.area or section.thickness:
@@ -50,7 +51,9 @@ def section_factor(section: Section, mesh: Mesh, low: Array, size: float) -> Val
             f"{section.key}.axisymmetric: x is the radius, and the mesh reaches x = {low[0]:g}. "
             "Mesh only the side x ≥ 0."
         )
-    return Value(section.key, frozenset("x"), lambda at: 2 * np.pi * np.maximum(at["x"], 0))
+    return Value(
+        section.key, frozenset("x"), lambda at: 2 * np.pi * at["x"] * (at["x"] > 1e-9 * size)
+    )
 
 
 def _nowhere_zero(mesh: Mesh, section: Value) -> Value:
@@ -108,10 +111,6 @@ def _without_material(mesh: Mesh, bare: Array) -> str:
     )
 
 
-def point_text(point: Array) -> str:
-    return f"({', '.join(f'{value:.6g}' for value in point)})"
-
-
 def source(scene: Scene, entry: Source, section: Value | None) -> Region[Source]:
     patches = cell_patches(scene.mesh, select_cells(scene, entry.cells), section)
     if used([entry.power, entry.power_density]) & {"t", "T"}:
@@ -133,8 +132,7 @@ def surfaces(scene: Scene, case: Case, section: Value | None) -> tuple[Surface, 
         skin = _without(mesh, skin, [skins[at] for at in rivals if entries[at].temperature])
         patches = tuple(Patch(mesh, side.element, side.nodes, section) for side in skin.faces)
         patches = _measured(patches + cell_patches(mesh, skin.sides, lateral))
-        if not entry.temperature:  # the axis of a body of revolution is no surface
-            patches = tuple(part(patch, measures(patch).any(axis=1)) for patch in patches)
+        patches = _with_area(scene, entry, patches)
         on = np.zeros(len(mesh.xyz), bool)
         for nodes in skin.nodes, *(patch.nodes for patch in patches):
             on[nodes] = True
@@ -149,6 +147,19 @@ def surfaces(scene: Scene, case: Case, section: Value | None) -> tuple[Surface, 
     return tuple(found)
 
 
+def _with_area(scene: Scene, entry: Boundary, patches: tuple[Patch, ...]) -> tuple[Patch, ...]:
+    """The axis of a body of revolution is no surface, nor is the tip of a cone."""
+    real = [measures(patch).max(axis=1, initial=0) > 0 for patch in patches]
+    if not (entry.temperature and entry.faces.groups):
+        return tuple(map(part, patches, real))
+    if summed(scene.team, not all(mask.all() for mask in real)):
+        scene.log.warning(
+            f"{entry.faces.key}: it fixes the temperature on the axis or at a tip, which has no "
+            "area, so the result depends on the mesh. Leave that part out."
+        )
+    return patches
+
+
 def _without(mesh: Mesh, skin: Skin, others: list[Skin]) -> Skin:
     if not others:
         return skin
@@ -158,7 +169,7 @@ def _without(mesh: Mesh, skin: Skin, others: list[Skin]) -> Skin:
 
 
 def _tell_overlaps(scene: Scene, found: list[Surface], skins: list[Skin]) -> None:
-    earlier: dict[str, list[Faces]] = {"film": [], "emissivity": []}
+    earlier: dict[str, list[Skin]] = {"film": [], "emissivity": []}
     for surface, skin in zip(found, skins, strict=True):
         entry = surface.entry
         if not summed(scene.team, len(surface.held) if entry.temperature else surface.area):
@@ -166,14 +177,18 @@ def _tell_overlaps(scene: Scene, found: list[Surface], skins: list[Skin]) -> Non
             if entry.power:
                 raise InputError(f"{entry.key}: {cause}. Give the power other faces.")
             scene.log.warning(f"{entry.key}: it has no effect: {cause}.")
-        for name, faces in earlier.items():
+        for name, others in earlier.items():
             if getattr(entry, name):
-                if summed(scene.team, bool(faces) and also_in(skin.faces, faces).any()):
+                if summed(scene.team, _size(_without(scene.mesh, skin, others)) < _size(skin)):
                     scene.log.warning(
                         f"{entry.key}: an earlier entry has a {name} on some of its faces, and "
                         "the two add up. If that is not meant, narrow one with `where`."
                     )
-                faces += skin.faces
+                others.append(skin)
+
+
+def _size(skin: Skin) -> int:
+    return sum(len(side.cells) for side in skin.faces) + int(skin.sides.sum())
 
 
 def _measured(patches: tuple[Patch, ...]) -> tuple[Patch, ...]:

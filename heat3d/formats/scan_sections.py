@@ -153,7 +153,7 @@ def read_node_groups(cursor: Cursor, node_ids: Array) -> list[Group]:
 
 def material_groups(material: Array) -> list[Group]:
     """So that a case file can name a region by its material number."""
-    order = np.argsort(material, kind="stable")
+    order = np.argsort(material, kind="stable").astype(np.int32)
     cuts = np.flatnonzero(np.diff(material[order])) + 1
     return [Group("", int(material[cells[0]]), "cells", cells) for cells in np.split(order, cuts)]
 

@@ -9,14 +9,14 @@ from ..compiled import kernel
 from ..errors import InputError
 from ..pfem_util import Array, Log, Mesh
 from ..team import Team, split
-from .faces import normals, outer_faces
+from .faces import Faces, normals
 from .matching import connected
 from .subset import take_nodes
 
 SLANT = np.array([0.5380437, 0.6091519, 0.5826172])  # a unit vector
 # The widest gap that counts as touching, against the size of a face. Two bodies that are meshed
 # apart facet a curved interface differently; within one body, a narrow slot is meant.
-GAP_WITHIN, GAP_BETWEEN = 1e-6, 0.02
+GAP_WITHIN, GAP_BETWEEN = 1e-6, 0.06
 
 
 def merged(mesh: Mesh, distance: float, log: Log) -> Mesh:
@@ -48,9 +48,8 @@ def _pair_nodes(along: Array, xyz: Array, distance: float, partner: Array) -> No
                 break
 
 
-def touching(mesh: Mesh, body: Array, team: Team) -> Array:
-    """(faces, 3) the centres of outer faces against which another outer face lies."""
-    faces = outer_faces(mesh)
+def touching(mesh: Mesh, faces: list[Faces], body: Array, team: Team) -> Array:
+    """(faces, 3) the centres of outer faces that another touches, or another body pierces."""
     if not faces:
         return np.empty((0, 3))
     corners = [mesh.xyz[side.nodes[:, : side.element.corners].T] for side in faces]
@@ -63,10 +62,15 @@ def touching(mesh: Mesh, body: Array, team: Team) -> Array:
     normal = np.vstack([normals(mesh, side) for side in faces])[order]
     body = np.hstack([body[side.nodes[:, 0]] for side in faces])[order]
     size = np.maximum(np.linalg.norm(high - low, axis=1), 1e-6 * np.ptp(along))  # 1D has points
-    first = np.searchsorted(along, np.einsum("nx,x->n", low, SLANT) - 2 * GAP_BETWEEN * size)
-    last = np.searchsorted(along, np.einsum("nx,x->n", high, SLANT) + 2 * GAP_BETWEEN * size)
+    depth = np.zeros(len(size))  # from the face to the centre of its cell
+    if body.any():
+        inner = np.vstack([mesh.xyz[block.nodes].mean(axis=1) for block in mesh.blocks])
+        depth = ((centre - inner[np.hstack([f.cells for f in faces])[order]]) * normal).sum(axis=1)
+    reach = 2 * np.maximum(GAP_BETWEEN * size, depth)
+    first = np.searchsorted(along, np.einsum("nx,x->n", low, SLANT) - reach)
+    last = np.searchsorted(along, np.einsum("nx,x->n", high, SLANT) + reach)
     found = np.zeros(len(centre), bool)
-    arrays = first, last, centre, normal, low, high, size, body, found
+    arrays = first, last, centre, normal, low, high, size, depth, body, found
     split(team, _pair_faces, len(centre), *arrays, work=2 * float((last - first).mean()))
     return centre[found]
 
@@ -82,11 +86,12 @@ def _pair_faces(
     low: Array,
     high: Array,
     size: Array,
+    depth: Array,
     body: Array,
     found: Array,
 ) -> None:
     for i in range(lo, hi):
-        reach = GAP_BETWEEN * size[i]
+        reach = max(GAP_BETWEEN * size[i], depth[i])
         for j in range(np.uint64(first[i]), np.uint64(last[i])):
             if centre[j, 0] < low[i, 0] - reach or centre[j, 0] > high[i, 0] + reach:
                 continue
@@ -95,6 +100,9 @@ def _pair_faces(
             for x in range(3):
                 facing += normal[i, x] * normal[j, x]
                 gap += normal[i, x] * (centre[j, x] - centre[i, x])
-                outside = max(outside, max(low[i, x] - centre[j, x], centre[j, x] - high[i, x]))
-            if facing < -0.9 and abs(gap) <= allowed and outside <= allowed:
+            for x in range(3):
+                foot = centre[j, x] - gap * normal[i, x]
+                outside = max(outside, max(low[i, x] - foot, foot - high[i, x]))
+            behind = allowed if body[i] == body[j] else reach
+            if facing < -0.9 and -behind <= gap <= allowed and outside <= allowed:
                 found[i] = True

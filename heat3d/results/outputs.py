@@ -9,6 +9,7 @@ from typing import Any
 from ..case.records import Case
 from ..errors import InputError, import_extra, nearest
 from ..formats.files import check_writable
+from ..formats.scan_sections import read_head
 from ..mesh.partition import gathered
 from ..pfem_util import Field, Log
 from ..team import Team
@@ -54,6 +55,11 @@ def protect(inputs: Sequence[str], outputs: Sequence[Path]) -> None:
                 f"{path}: this is one of the run's inputs, and a result would replace it. "
                 "Name another output with -o."
             )
+        if kind(path) == ".inp" and read_head(path).lstrip().startswith(b"*"):
+            raise InputError(
+                f"{path}: this is an Abaqus deck, and a result would replace it. "
+                "Name another output with -o, or remove the deck first."
+            )
 
 
 @contextmanager
@@ -67,6 +73,20 @@ def saving(paths: Sequence[Path], team: Team, log: Log) -> Iterator[list[Callabl
 
                 savers.append(stack.enter_context(series(path, team, log)))
         yield savers
+
+
+def write_histories(paths: Sequence[Path], history: dict[str, Any]) -> None:
+    """Of a transient that was cut short, the CSV has the steps so far, as a series does."""
+    from ..formats.tables import write_history_csv
+
+    count = len(history["time"])
+    whole = {
+        part: {name: values[:count] for name, values in history[part].items()}
+        for part in ("probes", "heat_flow")
+    }
+    for path in paths:
+        if kind(path) == ".csv":
+            write_history_csv(path, history | whole)
 
 
 def share_to_write(path: Path, field: Field, team: Team) -> Field | None:

@@ -56,12 +56,12 @@ def new_history(model: Model) -> dict[str, Any]:
 
 
 def record(history: dict[str, Any], model: Model, now: Moment, balance: Balance) -> None:
-    history["time"].append(now.time)
     history["imbalance"].append(balance.imbalance)
     for name, value in probe_values(model, now.temperature).items():
         history["probes"][name].append(value)
     for flows, flow in zip(history["heat_flow"].values(), balance.flows, strict=True):
         flows.append(flow)
+    history["time"].append(now.time)  # last, so that it counts the steps that are whole
 
 
 def stopwatch(*phases: str) -> tuple[dict[str, float], Timing]:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
+from ..compiled import inlined_kernel, lean_kernel, summing_kernel
 from ..pfem_util import Array, Matrix
 from ..team import Team, split
-from .kernels import inner_kernel, lean_kernel, summing_kernel
 from .products import row_work
 from .transfer import SOURCES, Prolongator
 
@@ -172,7 +172,7 @@ def _smooth(
             weights[i, slot] = scale * pull[slot] if used else 0.0
 
 
-@inner_kernel
+@inlined_kernel
 def _keep_largest(count: int, near: Array, pull: Array) -> float:
     """Bring the largest to the front, after the first. Returns what makes up for the others."""
     dropped = 0.0

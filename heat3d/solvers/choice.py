@@ -7,7 +7,7 @@ the same problem always gets the same method.
 from math import sqrt
 from typing import NamedTuple
 
-from ..machine import available_memory
+from ..machine import fits_in_memory
 from ..pfem_util import Matrix
 from .ordering import Band, is_narrow, narrow_band
 
@@ -22,7 +22,6 @@ BAND_PASS = 0.5  # for each entry of the band, in a substitution
 
 INSTANT = 10e6  # a factorization as cheap as this needs no comparison
 LAST_RESORT = 80  # a factorization that costs this many multigrid solutions is still kept in mind
-SURELY_FREE = 2**24  # bytes, which are not worth asking the system about
 TIME_STEP = 20  # iterations that diag may hope for when the capacity dominates
 
 
@@ -79,7 +78,7 @@ def _affordable_band(matrix: Matrix, budget: float, solves: int) -> Band | None:
     if not is_narrow(matrix, 3 * widest):  # from a cube's corner, the front is three faces
         return None
     band = narrow_band(matrix)
-    fits = 8 * band.entries <= SURELY_FREE or 8 * band.entries <= available_memory() / 2
+    fits = fits_in_memory(2 * 8 * band.entries)
     return band if fits and _direct_cost(band, solves) <= budget else None
 
 

@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 from numpy import uint64
 
+from ..compiled import inlined_kernel, lean_kernel
 from ..pfem_util import Array, Matrix
 from ..team import Team, split
-from .kernels import inner_kernel, lean_kernel
 from .products import Multiply, row_work
 from .vectors import BLOCK, block_dot, sum_blocks
 
@@ -105,7 +105,7 @@ def _multiply(
         sums[start // BLOCK] = block_dot(start, end, x, y)
 
 
-@inner_kernel
+@inlined_kernel
 def _add_three(
     start: int, end: int, top: int, offsets: Array, tile: Array, x: Array, y: Array
 ) -> None:
@@ -122,7 +122,7 @@ def _add_three(
         y[uint64(i)] = total
 
 
-@inner_kernel
+@inlined_kernel
 def _add_one(
     start: int, end: int, offset: int, slot: int, values: Array, x: Array, y: Array
 ) -> None:
@@ -138,7 +138,7 @@ def _add_one(
         j += count
 
 
-@inner_kernel
+@inlined_kernel
 def _add(count: int, values: Array, k: int, x: Array, j: int, y: Array, i: int) -> None:
     for step in range(count):
         y[uint64(i + step)] += values[uint64(k + step)] * x[uint64(j + step)]

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy import uint64
 
+from ..compiled import lean_kernel
 from ..pfem_util import Array, Matrix
 from ..team import Team, split
-from .kernels import lean_kernel
 from .products import row_work
 from .transfer import SOURCES, Prolongator, Restrictor
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
+from ..compiled import lean_kernel
 from ..pfem_util import Array, Matrix
 from ..team import Team, split
 from .aggregation import aggregate, prolongator, survey
 from .banded import factorize, substitute
 from .galerkin import galerkin
-from .kernels import lean_kernel
 from .ordering import given_band
 from .products import Multiply, plain, tuned
 from .transfer import Prolongator, Restrictor, prolong, restrict, transpose

@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 from numpy import uint64
 
+from ..compiled import inlined_kernel, lean_kernel
 from ..pfem_util import Array, Matrix
 from ..team import Team
-from .kernels import inner_kernel, lean_kernel
 from .vectors import BLOCK, block_dot, sum_blocks
 
 # (x, y): sets y = A·x, and returns x·y, which conjugate gradients needs next.
@@ -61,7 +61,7 @@ def row_work(matrix: Matrix) -> float:
     return 1 + len(matrix.item) / max(len(matrix.diagonal), 1)
 
 
-@inner_kernel
+@inlined_kernel
 def row_dot(first: int, end: int, item: Array, values: Array, x: Array) -> float:
     # Unsigned indices spare numba's test for negative ones, which would double the time.
     # With two sums, one addition need not wait for the one before it.

@@ -10,9 +10,9 @@ from functools import partial
 
 import numpy as np
 
+from ..compiled import lean_kernel
 from ..pfem_util import Array, Solution, Solver
 from ..team import Team, split, summed
-from .kernels import lean_kernel
 from .vectors import BLOCK, block_dot, dot
 
 MOST = 20  # directions

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 from numpy import uint64
 
+from ..compiled import inlined_kernel, lean_kernel
 from ..pfem_util import Array, Matrix
 from ..team import Team, split
-from .kernels import inner_kernel, lean_kernel
 from .products import Multiply, row_work
 from .vectors import BLOCK, block_dot, sum_blocks
 
@@ -113,7 +113,7 @@ def _multiply(
         sums[start // BLOCK] = block_dot(start, end, x, y)
 
 
-@inner_kernel
+@inlined_kernel
 def _sweep(first: int, last: int, o: Array, w: Array, x: Array, y: Array) -> None:
     # Tuples live in registers, and a loop of constant length is unrolled. That lets the compiler
     # turn the loop along the run into vector instructions.
