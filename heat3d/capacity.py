@@ -49,7 +49,9 @@ def absorbed_heat(model: Model, system: System, now: Moment, step: Step) -> Arra
 def _capacity(model: Model, system: System, constant: bool, start: Moment, now: Moment) -> Operator:
     lumped = model.case.time and model.case.time.capacity == "lumped"
     nothing, diagonal = np.zeros(0), np.zeros(model.mesh.owned)
-    matrix = Matrix(nothing, nothing, nothing, diagonal) if lumped else new_matrix(system)
+    matrix = (
+        Matrix(nothing, nothing, nothing, diagonal) if lumped else new_matrix(system, model.team)
+    )
     for material, patches, _ in model.materials:
         for patch in patches:
             law = _law(material, patch, start, now)

@@ -114,7 +114,7 @@ def each_chunk(
     """Call `task(lo, hi, chunk)`, which adds to the rows lo..hi and costs so much for a cell."""
 
     def share(lo: int, hi: int) -> None:
-        rows = np.empty(len(patch.nodes) + 1, np.int64)
+        rows = np.empty(len(patch.nodes), np.int32)
         rows = rows[: _touching(lo, hi, patch.nodes, rows)]
         for first in range(0, len(rows), CHUNK):
             some = rows[first : first + CHUNK]

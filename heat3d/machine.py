@@ -1,5 +1,6 @@
 """What this process may use: processors and memory."""
 
+import ctypes
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -44,6 +45,12 @@ def require_memory(needed: float, purpose: str, remedy: str) -> None:
         raise MemoryError(
             f"{purpose} needs about {in_bytes(needed)}, and {in_bytes(room)} is free. {remedy}"
         )
+
+
+def release_freed_memory() -> None:
+    """glibc keeps what arrays of a few megabytes have freed, and cannot use it for a large one."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def in_bytes(size: float) -> str:

@@ -45,7 +45,7 @@ def main(
 
     with timing("connect"):
         neighbours = mat_con0(model.mesh, team)
-        system = System(mat_con1(neighbours))
+        system = System(mat_con1(neighbours, team))
 
     def assemble(state: State, want: Want) -> Heat:
         with timing("assemble"):

@@ -142,7 +142,7 @@ def _own(model: Model, system: System, stiffness: Matrix) -> Matrix:
 
 
 def _conduction(model: Model, system: System, now: Moment) -> Operator:
-    matrix = new_matrix(system)
+    matrix = new_matrix(system, model.team)
     arrays = matrix.index, matrix.item, matrix.amat, matrix.diagonal
 
     def task(material: Material, lo: int, hi: int, chunk: Patch) -> None:

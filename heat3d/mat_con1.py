@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .machine import require_memory
+from .machine import release_freed_memory, require_memory
 from .mat_con0 import Neighbours
 from .pfem_util import Array, Matrix
+from .team import Team, split
 
 TOO_LARGE = "Use a coarser mesh, or several machines with mpiexec."
 
@@ -19,16 +20,26 @@ class Pattern:
     item: Array
 
 
-def mat_con1(neighbours: Neighbours) -> Pattern:
+def mat_con1(neighbours: Neighbours, team: Team) -> Pattern:
     """Empties `neighbours.lists`, so that their memory is free before the matrix needs it."""
-    index = np.zeros(len(neighbours.counts) + 1, np.int64)
-    np.cumsum(neighbours.counts, out=index[1:])
-    item = np.concatenate(neighbours.lists)
-    neighbours.lists.clear()
+    counts, lists = neighbours
+    index = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=index[1:])
+    item, starts = np.empty(index[-1], np.uint32), np.cumsum([0, *map(len, lists)])
+
+    def pack(lo: int, hi: int) -> None:
+        np.concatenate(lists[lo:hi], out=item[starts[lo] : starts[hi]])
+
+    split(team, pack, len(lists), work=len(item) / len(lists))
+    lists.clear()
     return Pattern(index, item)
 
 
-def zero_matrix(pattern: Pattern) -> Matrix:
+def zero_matrix(pattern: Pattern, team: Team) -> Matrix:
     require_memory(8 * len(pattern.item) + 64 * len(pattern.index), "The matrix", TOO_LARGE)
-    amat, diagonal = np.zeros(len(pattern.item)), np.zeros(len(pattern.index) - 1)
-    return Matrix(pattern.index, pattern.item, amat, diagonal)
+    if len(pattern.item) > 2**22:
+        release_freed_memory()
+    # Fresh memory costs least when it is first written, not read, and by all threads at once.
+    amat = np.empty(len(pattern.item))
+    split(team, lambda lo, hi: amat[lo:hi].fill(0), len(amat))
+    return Matrix(pattern.index, pattern.item, amat, np.zeros(len(pattern.index) - 1))

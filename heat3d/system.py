@@ -60,9 +60,9 @@ class System:
     kept: dict[str, tuple[Any, Any, Any]] = field(default_factory=dict)
 
 
-def new_matrix(system: System) -> Matrix:
+def new_matrix(system: System, team: Team) -> Matrix:
     assert system.pattern
-    return zero_matrix(system.pattern)
+    return zero_matrix(system.pattern, team)
 
 
 def operator(matrix: Matrix, team: Team, often: bool) -> Operator:

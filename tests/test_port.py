@@ -114,7 +114,7 @@ def test_collapsed_cells_around_a_node_with_many_neighbours(cube):
 @pytest.mark.parametrize("name", ["hex8", "tet20", "line3", "pyramid5"])
 def test_neighbours_are_the_other_nodes_of_each_nodes_cells(name):
     mesh = unit_mesh(name, 3)
-    pattern, cells = mat_con1(mat_con0(mesh, Team())), mesh.blocks[0].nodes
+    pattern, cells = mat_con1(mat_con0(mesh, Team()), Team()), mesh.blocks[0].nodes
     for node, row in enumerate(np.split(pattern.item, pattern.index[1:-1])):
         assert row.tolist() == sorted(set(cells[(cells == node).any(axis=1)].ravel()) - {node})
 
