@@ -28,11 +28,10 @@ source = [{{ region = "insert", power_density = {INSERT_SOURCE} }}]
 boundary = [{{ on = "top", temperature = 0 }}]
 solver = {{ tolerance = {TOLERANCE} }}
 """
-TRANSIENT_CASE = f"""\
+LECTURE_CASE = f"""\
 material = [{{ conductivity = 1, density = 1, specific_heat = 1 }}]
 source = [{{ power_density = "xc + yc" }}]
 boundary = [{{ on = "Zmax", temperature = 0 }}]
-time = {{ end = {STEPS * STEP}, step = {STEP}, initial = 0, scheme = "euler" }}
 solver = {{ tolerance = {TOLERANCE} }}
 """
 
@@ -92,10 +91,20 @@ def tet10(bench: Bench, n: int, folder: Path) -> None:
 
 
 @kept
+def box(bench: Bench, n: int, folder: Path) -> None:
+    probes = f"probes = {{ middle = [{n / 2}, {n / 2}, 0] }}\n"
+    (folder / "case.toml").write_text(box_case(n) + probes)
+
+
+@kept
 def transient(bench: Bench, n: int, folder: Path) -> None:
-    box = f"mesh = {{ x = [0, {n}], y = [0, {n}], z = [0, {n}], cells = [{n}, {n}, {n}] }}\n"
-    (folder / "case.toml").write_text(box + TRANSIENT_CASE)
+    time = f'time = {{ end = {STEPS * STEP}, step = {STEP}, initial = 0, scheme = "euler" }}\n'
+    (folder / "case.toml").write_text(box_case(n) + time)
     save_problem(folder, box_problem(n)._replace(steps=STEPS, step=STEP))
+
+
+def box_case(n: int) -> str:
+    return f"mesh = {{ x = [0, {n}], y = [0, {n}], z = [0, {n}], cells = {n} }}\n{LECTURE_CASE}"
 
 
 def box_nodes(n: int) -> np.ndarray:

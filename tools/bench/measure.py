@@ -32,7 +32,7 @@ def fastest_runs(bench: Bench, programs: list[Program], folder: Path, small: Pat
 
 def read_into_cache(folder: Path) -> None:
     remove_outputs(folder)
-    for path in folder.iterdir():
+    for path in filter(Path.is_file, folder.iterdir()):
         with open(path, "rb") as file:
             while file.read(CHUNK):
                 pass

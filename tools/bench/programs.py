@@ -18,11 +18,6 @@ from install import (
 
 # BLAS threads would compete with a peer's own threads or ranks.
 ONE_BLAS_THREAD = ("env", "OPENBLAS_NUM_THREADS=1", "OMP_NUM_THREADS=1")
-MPIRUN = (
-    *ONE_BLAS_THREAD, "OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1",
-    "mpirun", "-n", CORES, "--use-hwthread-cpus",
-    "--mca", "pml", "ob1", "--mca", "btl", "self,vader",
-)  # fmt: skip
 
 NGSOLVE_JACOBI = "NGSolve, Jacobi"
 NGSOLVE_TWO_LEVEL = "NGSolve, two-level AMG"
@@ -46,6 +41,15 @@ class Program(NamedTuple):
     launcher: tuple[object, ...] = ()  # starts the command, once for each rank
 
 
+def mpirun(ranks: int) -> tuple[object, ...]:
+    crowded = ["--oversubscribe", "--mca", "mpi_yield_when_idle", 1] * (ranks > CORES)
+    return (
+        *ONE_BLAS_THREAD, "OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1",
+        "mpirun", "-n", ranks, "--use-hwthread-cpus", *crowded,
+        "--mca", "pml", "ob1", "--mca", "btl", "self,vader",
+    )  # fmt: skip
+
+
 def plain(bench: Bench) -> Program:
     return Program("plain.c", (plain_binary(bench),), plain_answer)
 
@@ -58,7 +62,7 @@ def heat3d(solver: str, output: str = "test.inp") -> Program:
 def peer(bench: Bench, name: str) -> Program:
     if name.startswith("FEniCSx"):
         command = fenicsx_python(), HERE / "peers/with_fenicsx.py", METHODS[name]
-        return Program(name, command, peer_answer, MPIRUN)
+        return Program(name, command, peer_answer, mpirun(CORES))
     script = ["with_skfem.py"] if name == PYAMG else ["with_ngsolve.py", METHODS[name]]
     python = peers_python(bench, *PYPI_PEERS)
     arguments = HERE / "peers" / script[0], *script[1:], CORES

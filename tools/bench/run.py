@@ -12,11 +12,13 @@ from comparisons import cube, moved, tet10, transient
 from hardware import bandwidth
 from install import HERE, Bench, BenchError, progress
 from peers.problem import TOLERANCE
+from ranks import ranks
 from report import paragraph
 from scaling import large, startup
 
 SUITES = {
-    suite.__name__: suite for suite in (cube, moved, tet10, transient, large, startup, bandwidth)
+    suite.__name__: suite
+    for suite in (cube, moved, tet10, transient, large, startup, bandwidth, ranks)
 }
 
 
