@@ -42,8 +42,9 @@ def absorbed_heat(model: Model, system: System, now: Moment, step: Step) -> Arra
         matrix.diagonal[:] += step.weight * capacity.diagonal
         if len(capacity.amat):
             matrix.amat[:] += step.weight * capacity.amat
-    change = now.temperature - start.temperature
-    return multiply(change) if change.any() else np.zeros(model.mesh.owned)
+    if now.temperature is start.temperature:
+        return np.zeros(model.mesh.owned)
+    return multiply(now.temperature - start.temperature)
 
 
 def _capacity(model: Model, system: System, constant: bool, start: Moment, now: Moment) -> Operator:

@@ -20,7 +20,7 @@ from .mat_ass_bc import with_fixed
 from .mat_con0 import mat_con0
 from .mesh.contact import coincident
 from .mesh.matching import connected
-from .mesh.repair import bounds, repaired
+from .mesh.repair import bounds, checked_volumes, trimmed, turned
 from .mesh.seams import point_text, tell_seams
 from .mesh.subset import used_nodes
 from .pfem_util import Array, Block, Log, Mesh
@@ -37,7 +37,8 @@ def check(path: Path, team: Team, log: Log) -> Iterator[str]:
     case = None if is_mesh(path) else input_cntl(path)
     mesh = input_grid(case.mesh if case else MeshFile(path), team, log)
     yield aligned(_contents(mesh))
-    mesh, sizes = repaired(mesh, team, log._replace(notice=Log().notice))
+    sizes = checked_volumes(mesh := trimmed(mesh, team, Log()), team)
+    mesh, sizes = turned(mesh, sizes < 0), abs(sizes)
     body = connected(len(mesh.xyz), [block.nodes for block in mesh.blocks])
     yield aligned([*_soundness(mesh, body), ("memory", _memory(mesh, case, team))])
     if case:

@@ -41,7 +41,10 @@ def mat_ass_bc(model: Model, system: System, state: State, heat: Heat) -> Heat:
 
     rhs = inflow
     if step:
-        rhs = inflow - step.weight * heat.absorbed + step.carried
+        rhs = -step.weight * heat.absorbed
+        rhs += inflow
+        if step.carried is not None:
+            rhs += step.carried
         if step.before:
             rhs += step.before.inflow
     # What is out of balance at a fixed node is the heat that holding it there takes.

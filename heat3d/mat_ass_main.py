@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .case.model import Model, values_of
-from .case.records import Material, Source, Variables
+from .case.records import Material, Source, Value, Variables
 from .case.zones import Region
 from .compiled import fused_kernel, inlined_kernel
 from .integrals import (
@@ -36,7 +36,12 @@ from .system import Heat, Operator, State, System, Want, is_stale, keep, new_mat
 def mat_ass_main(model: Model, system: System, state: State, want: Want) -> Heat:
     """Leaves a new `system.matrix` if that is wanted and the last one no longer holds."""
     now, step = state
-    inflow = _conducted(model, system, now, want)
+    conduct = partial(_conducted, model, system, now, want)
+    if step:  # which begins with the temperature that the last one ended with
+        values = _conductivity_values(model)
+        inflow = keep(system, "conducted", values, now, make=conduct, uses_temperature=True).copy()
+    else:
+        inflow = conduct()
     generated = gross = 0.0
     for region in model.sources:
         make_load = partial(_generated, model, region, now)
@@ -118,8 +123,12 @@ def _matrix_changes(model: Model, system: System, state: State) -> bool:
 
 
 def _stiffness(model: Model, system: System, now: Moment) -> Operator:
-    values = [value for material in model.case.materials for value in material.conductivity]
-    return keep(system, "conduction", values, now, make=lambda: _conduction(model, system, now))
+    make = partial(_conduction, model, system, now)
+    return keep(system, "conduction", _conductivity_values(model), now, make=make)
+
+
+def _conductivity_values(model: Model) -> list[Value]:
+    return [value for material in model.case.materials for value in material.conductivity]
 
 
 def _own(model: Model, system: System, stiffness: Matrix) -> Matrix:
@@ -163,7 +172,7 @@ def _conduction(model: Model, system: System, now: Moment) -> Operator:
         for patch in patches:
             cost = patch.element.values.size * len(patch.element.nodes)
             each_chunk(patch, model.team, partial(task, material), cost)
-    constant = not any(used(m.conductivity) & {"t", "T"} for m in model.case.materials)
+    constant = not used(_conductivity_values(model)) & {"t", "T"}
     return operator(matrix, model.team, often=constant and model.case.time is not None)
 
 

@@ -40,7 +40,7 @@ class Step(NamedTuple):
 
     start: Moment
     weight: float
-    carried: Any = 0.0  # BDF2: from the step before
+    carried: Array | None = None  # BDF2: from the step before
     before: Heat | None = None  # Crank–Nicolson: at the start of the step
 
 
@@ -80,9 +80,10 @@ def keep(
     values: Iterable[Value | None],
     *when: Moment,
     make: Callable[[], Kept],
+    uses_temperature: bool = False,
 ) -> Kept:
     """`make()`, or its last result if the values that it depends on are as they were."""
-    marks = stamp(values, *when)
+    marks = stamp(values, *when) + [id(moment.temperature) for moment in when] * uses_temperature
     if is_stale(system, name, marks):
         system.kept.pop(name, None)  # its memory is free before the new one's is needed
         system.kept[name] = marks, when, make()  # holding `when` keeps the ids in `marks` unique

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..case.doubts import tell_later_loads
 from ..case.records import Time
-from ..integrals import Moment, at_points
+from ..integrals import Moment, at_points, used
 from ..mat_ass_bc import with_fixed
 from ..pfem_util import Log
 from ..results.balance import heat_balance
@@ -33,15 +33,17 @@ def march(
     check_range = watch_range(model, state.now.temperature, log)
     record(history, model, state.now, last.balance)
     save(state.now)
-    before = 0.0
+    before, moving = 0.0, "t" in used(entry.temperature for entry in model.case.boundaries)
     for number, (t, dt) in enumerate(steps(time), 1):
         start, step = last.state.now, _step(time.scheme, last, dt, before)
-        last, before = settle(run, State(with_fixed(model, start.temperature, t), step)), dt
+        now = with_fixed(model, start.temperature, t) if moving else start._replace(time=t)
+        last, before = settle(run, State(now, step)), dt
         now = last.state.now
         record(history, model, now, last.balance)
-        change = (now.temperature - start.temperature)[:owned]
-        rate = largest(model.team, change) / dt
-        at_rest = time.until_steady is not None and rate < time.until_steady
+        at_rest = False
+        if time.until_steady is not None:
+            rate = largest(model.team, (now.temperature - start.temperature)[:owned]) / dt
+            at_rest = rate < time.until_steady
         if number % model.case.every == 0 or t == time.end or at_rest or run.failure:
             save(now)
         if run.failure:

@@ -10,8 +10,9 @@ from ..integrals import centres, load, used
 from ..mesh.halo import halo_sharing
 from ..mesh.locate import locate
 from ..mesh.renumber import Order, renumbered
-from ..mesh.repair import bounds, repaired
+from ..mesh.repair import bounds, checked_volumes, trimmed, turned
 from ..mesh.seams import point_text
+from ..mesh.subset import inverse
 from ..pfem_util import Array, Log, Mesh
 from ..team import Team, summed
 from . import zones
@@ -46,8 +47,7 @@ class Model(NamedTuple):
 
 def bind(case: Case, mesh: Mesh, team: Team, log: Log) -> Model:
     case = _without_jumps(case)
-    shown, sizes = repaired(mesh, team, log)
-    mesh, order = renumbered(shown)
+    mesh, shown, order, sizes = _prepared(mesh, team, log)
     boxes = np.array(team.gather(bounds(mesh.xyz)))
     box = np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
     size = float(np.ptp(box, axis=0).max())
@@ -88,6 +88,16 @@ def bind(case: Case, mesh: Mesh, team: Team, log: Log) -> Model:
     if case.original and box[0, :2].sum() < 0:
         _tell_negative_centres(model, log)
     return model
+
+
+def _prepared(mesh: Mesh, team: Team, log: Log) -> tuple[Mesh, Mesh, Order | None, Array]:
+    """The mended mesh in our order and in the user's, and each cell's volume."""
+    mesh, order = renumbered(shown := trimmed(mesh, team, log))
+    sizes = checked_volumes(mesh, team)
+    if (mirrored := sizes < 0).any():
+        mesh = turned(mesh, mirrored)
+        shown = turned(shown, mirrored[inverse(order.cells, mesh.cells)]) if order else mesh
+    return mesh, shown, order, np.abs(sizes)
 
 
 def _without_jumps(case: Case) -> Case:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..compiled import lean_kernel
 from ..elements import element
 from ..pfem_util import Array, Element, Mesh
 from .matching import first_twins
@@ -37,11 +38,38 @@ def all_faces(mesh: Mesh, among: Array | None = None) -> list[Faces]:
 
 def outer_faces(mesh: Mesh, among: Array | None = None) -> list[Faces]:
     """The faces that only one cell has. Of a rank's part, those that have a node that it owns."""
-    faces = all_faces(mesh, among)
+    faces = all_faces(mesh, _maybe_outer(mesh) if among is None else among)
     keys = corner_keys(faces)
     first = first_twins(keys)
     has_area = keys[:, mesh.dim - 1] >= 0  # a collapsed cell has faces with none
     return chosen(mesh, faces, (np.bincount(first)[first] == 1) & has_area)
+
+
+def _maybe_outer(mesh: Mesh) -> Array:
+    """A mask with the corners of all outer faces, and few more: most faces then need no match.
+
+    Each face marks its corners with a hash of them all, and a second face's mark undoes the first.
+    """
+    tags = np.random.default_rng(0).integers(0, 2**64, len(mesh.xyz), np.uint64)
+    marks = np.zeros_like(tags)
+    for block in mesh.blocks:
+        sides = [local[: element(name).corners] for name, local in block.element.faces]
+        _mark(block.nodes, np.array([np.resize(side, 4) for side in sides], np.int64), tags, marks)
+    return marks != 0
+
+
+@lean_kernel
+def _mark(nodes: Array, sides: Array, tags: Array, marks: Array) -> None:
+    for cell in range(len(nodes)):
+        for side in range(len(sides)):
+            a, b = np.uint32(nodes[cell, sides[side, 0]]), np.uint32(nodes[cell, sides[side, 1]])
+            c, d = np.uint32(nodes[cell, sides[side, 2]]), np.uint32(nodes[cell, sides[side, 3]])
+            new_b, new_c, new_d = b != a, c != a and c != b, d != a and d != b and d != c
+            mark = tags[a] + tags[b] * new_b + tags[c] * new_c + tags[d] * new_d
+            marks[a] ^= mark
+            marks[b] ^= mark * new_b
+            marks[c] ^= mark * new_c
+            marks[d] ^= mark * new_d
 
 
 def named_faces(mesh: Mesh, corners: Array) -> tuple[list[Faces], Array]:

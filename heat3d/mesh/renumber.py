@@ -25,7 +25,7 @@ def renumbered(mesh: Mesh) -> tuple[Mesh, Order | None]:
     owned = _along_a_curve(mesh.xyz[: mesh.owned], mesh.dim)
     nodes = np.hstack([owned, np.arange(mesh.owned, len(mesh.xyz))])
     mesh = take_nodes(mesh, nodes)
-    rows = [np.argsort(block.nodes[:, 0], kind="stable") for block in mesh.blocks]
+    rows = [np.argsort(block.nodes[:, 0]) for block in mesh.blocks]
     return take_cells(mesh, rows), Order(nodes, positions(mesh, rows))
 
 
@@ -50,4 +50,4 @@ def _along_a_curve(xyz: Array, dim: int) -> Array:
     code = np.zeros(len(xyz), np.int64)
     for axis in range(dim):
         code |= (spaced[steps[:, axis] >> 10] << 10 * dim | spaced[steps[:, axis] & 1023]) << axis
-    return np.argsort(code, kind="stable")
+    return np.argsort(code)

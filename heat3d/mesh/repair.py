@@ -14,25 +14,37 @@ FLAT = 1e-13  # a cell with less volume than this, against the cube of its size,
 EXTENTS = (1e-50, 1e50)  # within these, a volume squared neither underflows nor overflows
 
 
-def repaired(mesh: Mesh, team: Team, log: Log) -> tuple[Mesh, Array]:
-    """The mesh with no unused node and no mirrored cell, and the volume of each cell."""
+def trimmed(mesh: Mesh, team: Team, log: Log) -> Mesh:
+    """The mesh with no unused node."""
     count = len(mesh.xyz)
     mesh = without_unused(mesh)
     if unused := summed(team, count - len(mesh.xyz)):
         log.notice(f"{mesh.name}: {unused} of its nodes are in no cell, and are left out.")
     _check_axes(mesh)
-    blocks, sizes = [], []
+    return mesh
+
+
+def checked_volumes(mesh: Mesh, team: Team) -> Array:
+    """The volume of each cell, below 0 if it is mirrored. Refuses flat, tangled and twin cells."""
+    sizes = []
     for block, start in zip(mesh.blocks, block_starts(mesh), strict=True):
-        sizes.append(size := _signed_volumes(mesh, block, start, team))
+        sizes.append(_signed_volumes(mesh, block, start, team))
         _check_twins(mesh, block, start)
-        if (mirrored := size < 0).any():
-            nodes = np.where(mirrored[:, None], block.nodes[:, block.element.mirror], block.nodes)
+    size = np.hstack(sizes)
+    if (size < 0).any() and (size > 0).any():
+        _check_folds(turned(mesh, size < 0), size < 0)
+    return size
+
+
+def turned(mesh: Mesh, mirrored: Array) -> Mesh:
+    """With the cells of this mask turned inside out."""
+    blocks = []
+    for block, some in zip(mesh.blocks, np.split(mirrored, block_starts(mesh)[1:]), strict=True):
+        if some.any():
+            nodes = np.where(some[:, None], block.nodes[:, block.element.mirror], block.nodes)
             block = block._replace(nodes=np.ascontiguousarray(nodes))
         blocks.append(block)
-    mesh, size = mesh._replace(blocks=tuple(blocks)), np.hstack(sizes)
-    if (size < 0).any() and (size > 0).any():
-        _check_folds(mesh, size < 0)
-    return mesh, np.abs(size)
+    return mesh._replace(blocks=tuple(blocks))
 
 
 def cell_id(mesh: Mesh, position: int) -> int:

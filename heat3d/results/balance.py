@@ -22,8 +22,9 @@ def heat_balance(model: Model, system: System, state: State, heat: Heat) -> Bala
     flows = np.add(heat.flows, heat.reactions)
     terms = np.array([*flows, heat.generated, 0.0, heat.gross])
     if step := state.step:
-        for storing in step.weight * heat.absorbed, -step.carried:
-            terms[-2:] += np.sum(storing), np.abs(storing).sum()
+        for weight, energy in (step.weight, heat.absorbed), (-1, step.carried):
+            if energy is not None:
+                terms[-2:] += weight * energy.sum(), abs(weight) * abs(energy).sum()
         if step.before:  # Crank–Nicolson balances the means over the step
             terms = (terms + np.array([*step.before.flows, step.before.generated, 0, 0])) / 2
     *through, generated, stored, gross = summed(model.team, terms).tolist()

@@ -21,6 +21,7 @@ HYPRE = {
 }
 GAMG = {"pc_type": "gamg", "pc_gamg_threshold": 0.01}
 MUMPS = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+ON_EVERY_RANK = {"ksp_type": "preonly", "pc_type": "redundant", "redundant_pc_type": "lu"}
 
 
 def set_up_petsc(
@@ -82,10 +83,11 @@ def _distributed(matrix: Matrix, team: Team, with_halo: Callable[[Array], Array]
 
 def _krylov(distributed: Any, method: str, limit: int) -> Any:
     has = PETSc.Sys.hasExternalPackage
-    if method == "direct" and not has("mumps"):
-        raise InputError("The direct solver needs a PETSc with MUMPS under MPI. Use --solver amg.")
-    chosen: Any = {"diag": {"pc_type": "jacobi"}, "direct": MUMPS}.get(method)
-    chosen = chosen or (HYPRE if has("hypre") else GAMG)
+    chosen: Any = {
+        "diag": {"pc_type": "jacobi"},
+        "amg": HYPRE if has("hypre") else GAMG,
+        "direct": MUMPS if has("mumps") else ON_EVERY_RANK,
+    }[method]
     options = PETSc.Options()
     if options.getString("pc_type", chosen["pc_type"]) != chosen["pc_type"]:
         chosen = {}

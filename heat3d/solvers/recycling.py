@@ -2,6 +2,9 @@
 
 With A-orthonormal directions V, that is x = Vᵀ·V·b. What the solver still has to add to it
 becomes a further direction. When V is full, it is condensed to what the last solutions used most.
+
+Passes over V take most of a step's time. So a new direction is stored as it comes, and a small
+matrix tells how to combine the stored rows into V.
 """
 
 from collections.abc import Callable
@@ -9,13 +12,14 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+from numpy import uint64
 
-from ..compiled import lean_kernel
+from ..compiled import inlined_kernel, lean_kernel, summing_kernel
 from ..pfem_util import Array, Solution, Solver
 from ..team import Team, split, summed
-from .vectors import BLOCK, block_dot, dot
+from .vectors import BLOCK, dot
 
-MOST = 20  # directions
+MOST = 20  # directions; a multiple of four
 CONDENSED = 10
 CARRIED = 6  # over to a new matrix, where each costs a product
 MARGIN = 0.3  # solving so much beyond the tolerance lets the next few steps need no iteration
@@ -23,20 +27,18 @@ MARGIN = 0.3  # solving so much beyond the tolerance lets the next few steps nee
 
 @dataclass
 class Recollection:
-    directions: Array = field(default_factory=lambda: np.zeros((0, 0)))  # (MOST, rows) once in use
-    count: int = 0
+    stored: Array = field(default_factory=lambda: np.zeros((0, 0)))  # (MOST, rows) once in use
+    basis: Array = field(default_factory=lambda: np.zeros((0, 0)))  # V = basis·stored
+    recent: Array = field(default_factory=lambda: np.zeros((0, 0)))  # the last solutions, in V
     method: str = ""  # that found them
-    recent: Array = field(default_factory=lambda: np.zeros((0, 0)))  # (solutions, count) in them
 
 
 def recycling(solver: Solver, past: Recollection, team: Team) -> Solver:
     """`past` may come from another matrix of the same size."""
-    if past.count:
+    if len(past.basis):
         _condense(past, CARRIED, team)
-        gram = np.array(
-            [_along(past, solver.multiply(v), team) for v in past.directions[: past.count]]
-        )
-        energies, axes = np.linalg.eigh(gram)
+        rows = past.stored[: len(past.basis)]
+        energies, axes = np.linalg.eigh([_along(past, solver.multiply(v), team) for v in rows])
         sound = energies > 1e-8 * energies.max()
         _rebase(past, axes[:, sound] / np.sqrt(energies[sound]), team)
     return solver._replace(solve=partial(_solve, solver, past, team))
@@ -50,30 +52,35 @@ def _solve(
     tolerance: float,
     tell: Callable[[int, float], None],
 ) -> Solution:
-    if past.count == MOST:
+    if len(past.basis) == MOST:
         _condense(past, CONDENSED, team)
-    weights, guess, rest, left = np.zeros(0), np.zeros(len(b)), b, 1.0
-    if past.count and (whole := summed(team, dot(b, b, team))):
+    weights, guess, rest, left = np.zeros(len(past.basis)), np.empty(len(b)), b, 1.0
+    if len(past.basis) and (whole := summed(team, dot(b, b, team))):
         weights = _along(past, b, team)
-        guess = _combined(past, weights, team)
-        rest = b - solver.multiply(guess)
+        _combine(past, weights[None], guess[None], team)
+        rest = solver.multiply(guess)
+        np.subtract(b, rest, out=rest)
         left = (summed(team, dot(rest, rest, team)) / whole) ** 0.5
+    else:
+        guess.fill(0)
     if left <= tolerance:
         return Solution(guess, 0, left, True, past.method)
     solution = solver.solve(rest, tolerance / left * MARGIN, tell)
     past.method = solution.method
     if solution.converged and solution.iterations and solution.method != "direct":
         _learn(past, solution.x, solver.multiply(solution.x), weights, team)
-    return solution._replace(x=solution.x + guess, residual=solution.residual * left)
+    guess += solution.x
+    return solution._replace(x=guess, residual=solution.residual * left)
 
 
 def _learn(past: Recollection, x: Array, image: Array, weights: Array, team: Team) -> None:
-    if not past.count:
-        past.directions, past.recent = np.empty((MOST, len(x))), np.zeros((0, 0))
+    if not (count := len(past.basis)):
+        past.stored, past.recent = np.zeros((MOST, len(x))), np.zeros((0, 0))
     known, energy = _along(past, image, team), summed(team, dot(x, image, team))
     if (fresh := energy - (known**2).sum()) > 1e-4 * energy:  # else what is new may be rounding
-        np.divide(x - _combined(past, known, team), fresh**0.5, out=past.directions[past.count])
-        past.count += 1
+        past.stored[count] = x
+        direction = np.append(-known @ past.basis, 1) / fresh**0.5
+        past.basis = np.vstack([np.pad(past.basis, ((0, 0), (0, 1))), direction])
         latest = np.append(weights + known, fresh**0.5)
         earlier = np.pad(past.recent[1 - MOST :], ((0, 0), (0, 1)))
         past.recent = np.vstack([earlier, latest / np.linalg.norm(latest)])
@@ -85,37 +92,63 @@ def _condense(past: Recollection, count: int, team: Team) -> None:
 
 def _rebase(past: Recollection, mixing: Array, team: Team) -> None:
     """The new directions are the old ones, combined by each column of `mixing`."""
-    for at, direction in enumerate([_combined(past, weights, team) for weights in mixing.T]):
-        past.directions[at] = direction
-    past.count, past.recent = mixing.shape[1], past.recent @ np.linalg.pinv(mixing).T
+    _combine(past, mixing.T, past.stored, team)
+    past.basis, past.recent = np.eye(mixing.shape[1]), past.recent @ np.linalg.pinv(mixing).T
 
 
 def _along(past: Recollection, x: Array, team: Team) -> Array:
     """V·x."""
-    sums = np.empty((past.count, -(-len(x) // BLOCK)))
-    split(team, _dots, len(x), past.directions, x, sums, work=past.count / 2, align=BLOCK)
-    return summed(team, sums.sum(axis=1))
+    count = len(past.basis)
+    sums = np.empty((count + -count % 4, -(-len(x) // BLOCK)))
+    split(team, _dots, len(x), past.stored, x, sums, work=count / 2, align=BLOCK)
+    return past.basis @ summed(team, sums[:count].sum(axis=1))
 
 
-def _combined(past: Recollection, weights: Array, team: Team) -> Array:
-    """Vᵀ·weights."""
-    total = np.zeros(past.directions.shape[1])
-    arrays = past.directions, np.ascontiguousarray(weights), total
-    split(team, _add_rows, len(total), *arrays, work=past.count / 2, align=BLOCK)
-    return total
+def _combine(past: Recollection, weights: Array, result: Array, team: Team) -> None:
+    """result = weights·V, which may take the place of the stored rows."""
+    weights = np.pad(weights @ past.basis, ((0, 0), (0, -len(past.basis) % 4)))
+
+    def share(lo: int, hi: int) -> None:
+        _add_rows(lo, hi, past.stored, weights, np.empty((len(weights), BLOCK)), result)
+
+    split(team, share, result.shape[1], work=weights.size / 2, align=BLOCK)
+
+
+# Both kernels take four rows at a time, for memory serves several streams faster than one.
+@summing_kernel
+def _dots(lo: int, hi: int, rows: Array, x: Array, sums: Array) -> None:
+    for start in range(lo, hi, BLOCK):
+        for r in range(0, len(sums), 4):
+            s0 = s1 = s2 = s3 = 0.0
+            for i in range(uint64(start), uint64(min(start + BLOCK, hi))):
+                s0 += rows[r, i] * x[i]
+                s1 += rows[r + 1, i] * x[i]
+                s2 += rows[r + 2, i] * x[i]
+                s3 += rows[r + 3, i] * x[i]
+            at = start // BLOCK
+            sums[r, at], sums[r + 1, at], sums[r + 2, at], sums[r + 3, at] = s0, s1, s2, s3
 
 
 @lean_kernel
-def _dots(lo: int, hi: int, directions: Array, x: Array, sums: Array) -> None:
-    for start in range(lo, hi, BLOCK):
-        for row in range(len(sums)):
-            sums[row, start // BLOCK] = block_dot(start, min(start + BLOCK, hi), directions[row], x)
+def _add_rows(lo: int, hi: int, rows: Array, weights: Array, totals: Array, result: Array) -> None:
+    # Backwards, since what `_dots` read last is still in the cache.
+    for start in range(lo + (hi - 1 - lo) // BLOCK * BLOCK, lo - 1, -BLOCK):
+        first, size = uint64(start), uint64(min(BLOCK, hi - start))
+        for k in range(len(weights)):
+            _add_block(first, size, rows, weights[k], totals[k])
+        for k in range(len(weights)):
+            for i in range(size):
+                result[k, first + i] = totals[k, i]
 
 
-@lean_kernel
-def _add_rows(lo: int, hi: int, directions: Array, weights: Array, total: Array) -> None:
-    for start in range(lo, hi, BLOCK):
-        for row in range(len(weights)):
-            weight = weights[row]
-            for i in range(np.uint64(start), np.uint64(min(start + BLOCK, hi))):
-                total[i] += weight * directions[row, i]
+@inlined_kernel
+def _add_block(first: int, size: int, rows: Array, weights: Array, total: Array) -> None:
+    for i in range(size):
+        total[i] = 0
+    for r in range(0, len(weights), 4):
+        w0, w1, w2, w3 = weights[r], weights[r + 1], weights[r + 2], weights[r + 3]
+        for i in range(size):
+            at = first + i
+            total[i] += (w0 * rows[r, at] + w1 * rows[r + 1, at]) + (
+                w2 * rows[r + 2, at] + w3 * rows[r + 3, at]
+            )
