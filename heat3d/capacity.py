@@ -27,7 +27,7 @@ class Law(NamedTuple):
     mean: Callable[[Variables, Any], Any]  # (the variables now, T before)
 
 
-def absorbed_heat(model: Model, system: System, now: Moment, step: Step) -> Array:
+def absorbed_heat(model: Model, system: System, now: Moment, step: Step) -> Array | float:
     """Also adds the capacity to a new `system.matrix`."""
     values = [v for m in model.case.materials for v in (m.density, m.specific_heat)]
     middle = (step.start.time + now.time) / 2
@@ -43,7 +43,7 @@ def absorbed_heat(model: Model, system: System, now: Moment, step: Step) -> Arra
         if len(capacity.amat):
             matrix.amat[:] += step.weight * capacity.amat
     if now.temperature is start.temperature:
-        return np.zeros(model.mesh.owned)
+        return 0.0
     return multiply(now.temperature - start.temperature)
 
 

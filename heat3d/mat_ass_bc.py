@@ -30,9 +30,12 @@ def mat_ass_bc(model: Model, system: System, state: State, heat: Heat) -> Heat:
     (now, step), matrix = state, system.matrix
     inflow, gross, flows = heat.inflow, heat.gross, []
     for surface in model.surfaces:
-        patches = () if surface.entry.temperature else surface.patches
-        flux = partial(_on_chunk, surface_flux, model, surface, now)
+        if surface.entry.temperature:
+            flows.append(0.0)
+            continue
+        patches, flux = surface.patches, partial(_on_chunk, surface_flux, model, surface, now)
         arriving = load(model.mesh, patches, flux, model.team)[surface.nodes]
+        inflow = inflow.copy() if inflow is heat.inflow else inflow  # which may be a kept one
         inflow[surface.nodes] += arriving
         flows.append(float(arriving.sum()))
         gross += float(np.abs(arriving).sum())
@@ -52,13 +55,14 @@ def mat_ass_bc(model: Model, system: System, state: State, heat: Heat) -> Heat:
     gross += sum(float(np.abs(reaction).sum()) for reaction in reactions)
     if model.case.time:
         rhs = rhs.copy() if rhs is inflow else rhs  # the next step may need the inflow
-    rhs[model.fixed[: len(rhs)]] = 0
+    for surface in model.surfaces:
+        rhs[surface.held] = 0
     if matrix and model.fixed.any():
         arrays = matrix.index, matrix.item, matrix.amat, matrix.diagonal
         work = len(matrix.item) / max(len(rhs), 1)
         split(model.team, _clear_fixed, len(rhs), model.fixed, *arrays, work=work)
     sums = tuple(float(reaction.sum()) for reaction in reactions)
-    return heat._replace(rhs=rhs, gross=gross, flows=tuple(flows), reactions=sums)
+    return heat._replace(inflow=inflow, rhs=rhs, gross=gross, flows=tuple(flows), reactions=sums)
 
 
 def with_fixed(model: Model, temperature: Array, time: float) -> Moment:

@@ -39,7 +39,7 @@ def mat_ass_main(model: Model, system: System, state: State, want: Want) -> Heat
     conduct = partial(_conducted, model, system, now, want)
     if step:  # which begins with the temperature that the last one ended with
         values = _conductivity_values(model)
-        inflow = keep(system, "conducted", values, now, make=conduct, uses_temperature=True).copy()
+        inflow = keep(system, "conducted", values, now, make=conduct, uses_temperature=True)
     else:
         inflow = conduct()
     generated = gross = 0.0
@@ -48,7 +48,7 @@ def mat_ass_main(model: Model, system: System, state: State, want: Want) -> Heat
         heat, net, size = keep(
             system, region.entry.key, values_of(region.entry), now, make=make_load
         )
-        inflow += heat
+        inflow = inflow + heat
         generated, gross = generated + net, gross + size
 
     if want == "matrix" and _matrix_changes(model, system, state):

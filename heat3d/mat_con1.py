@@ -7,7 +7,7 @@ import numpy as np
 from .machine import release_freed_memory, require_memory
 from .mat_con0 import Neighbours
 from .pfem_util import Array, Matrix
-from .team import Team, split
+from .team import Team, end_to_end, split
 
 TOO_LARGE = "Use a coarser mesh, or several machines with mpiexec."
 
@@ -25,12 +25,7 @@ def mat_con1(neighbours: Neighbours, team: Team) -> Pattern:
     counts, lists = neighbours
     index = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=index[1:])
-    item, starts = np.empty(index[-1], np.uint32), np.cumsum([0, *map(len, lists)])
-
-    def pack(lo: int, hi: int) -> None:
-        np.concatenate(lists[lo:hi], out=item[starts[lo] : starts[hi]])
-
-    split(team, pack, len(lists), work=len(item) / len(lists))
+    item = end_to_end(team, lists)
     lists.clear()
     return Pattern(index, item)
 

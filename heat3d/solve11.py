@@ -38,10 +38,10 @@ def solve11(solver: Solver, rhs: Array, tolerance: float, team: Team, log: Log) 
     """From x = 0, until ‖r‖₂ / ‖b‖₂ ≤ tolerance."""
     # A power of two changes no digit, and keeps the squares of any units within range.
     _, exponent = frexp(largest(team, rhs))
-    unit = 2.0 ** min(max(exponent, -1000), 1000)
+    unit = 2.0 ** min(max(exponent, -1000), 1000) if abs(exponent) > 30 else None
     with np.errstate(all="ignore"):  # the result tells of a breakdown
-        solution = solver.solve(rhs / unit, tolerance, log.iteration)
-        x = np.multiply(solution.x, unit, out=solution.x)
+        solution = solver.solve(rhs / unit if unit else rhs, tolerance, log.iteration)
+        x = np.multiply(solution.x, unit, out=solution.x) if unit else solution.x
     if largest(team, x) < inf:
         return solution
     return solution._replace(x=np.zeros_like(x), residual=1.0, converged=False)

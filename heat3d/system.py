@@ -27,7 +27,7 @@ class Heat(NamedTuple):
     """What flows at one state. Sums are over the nodes of this rank."""
 
     inflow: Array  # (rows,) into each node, from conduction, sources and surfaces
-    absorbed: Any  # (rows,) the energy that each node has taken up in this step; 0 if steady
+    absorbed: Any  # (rows,) the energy that each node has taken up in this step, or 0
     generated: float
     gross: float  # the sum of the nodes' loads with no regard to sign
     rhs: Array  # the lecture's B

@@ -1,6 +1,6 @@
 """Who does the work: the threads of this process, and the other processes of an MPI run."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -62,6 +62,18 @@ def split(
             wait(others)
         results += [other.result() for other in others]
     return results
+
+
+def end_to_end(team: Team, pieces: Sequence[Array]) -> Array:
+    """np.concatenate on threads, for most of its time goes into the first touch of the memory."""
+    starts = np.cumsum([0, *map(len, pieces)])
+    whole = np.empty(starts[-1], pieces[0].dtype)
+
+    def pack(lo: int, hi: int) -> None:
+        np.concatenate(pieces[lo:hi], out=whole[starts[lo] : starts[hi]])
+
+    split(team, pack, len(pieces), work=len(whole) / len(pieces))
+    return whole
 
 
 def summed(team: Team, value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ from scipy.spatial.transform import Rotation
 
 import heat3d
 from heat3d.mesh.contact import merged
+from heat3d.mesh.faces import outer_faces
+from heat3d.mesh.repair import turned
 from heat3d.mesh.subset import take_cells, take_nodes
 from heat3d.pfem_util import Group, Log
 
@@ -296,11 +299,26 @@ def test_a_shuffled_mesh_is_renumbered_inside_and_shown_as_it_came(moved, monkey
         "material": [{"conductivity": 2}, {"conductivity": "3 + y", "where": "z < 0.5"}]
     }
     expected = solve_on(mesh, case, monkeypatch)
-    result = solve_on(take_cells(take_nodes(mesh, nodes), [cells]), case, monkeypatch)
+    shuffled = take_cells(take_nodes(mesh, nodes), [cells])
+    result = solve_on(turned(shuffled, cells % 3 == 0), case, monkeypatch)
+    assert (result._field.mesh.blocks[0].nodes == shuffled.blocks[0].nodes).all()
     np.testing.assert_allclose(result.temperature, expected.temperature[nodes], rtol=1e-9)
     ours, theirs = result._field, expected._field
     np.testing.assert_allclose(ours.heat_flux(), theirs.heat_flux()[cells], atol=1e-6)
     assert (ours.mesh.blocks[0].material == theirs.mesh.blocks[0].material[cells]).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_outer_faces_are_those_of_one_cell_among_holes_and_collapsed_cells(seed):
+    mesh, random = unit_mesh("hex8", 6), np.random.default_rng(seed)
+    mesh = take_cells(mesh, [np.flatnonzero(random.random(mesh.cells) < 0.95)])
+    rows = np.arange(len(mesh.xyz), dtype=np.int32)
+    mesh = take_nodes(mesh, rows, rows - ((rows % 7 > 0) & (random.random(len(rows)) < 0.1)))
+    (block,) = mesh.blocks
+    sides = [side for _, local in block.element.faces for side in block.nodes[:, local].tolist()]
+    lone = {side for side, count in Counter(map(frozenset, sides)).items() if count == 1}
+    (found,) = outer_faces(mesh)
+    assert set(map(frozenset, found.nodes.tolist())) == {side for side in lone if len(side) > 2}
 
 
 @pytest.mark.parametrize("method", ["diag", "amg"])

@@ -77,6 +77,15 @@ def test_iterative_steps_agree_with_direct_ones_and_get_cheaper(method):
     assert result.summary["iterations"] < 50 * first.summary["iterations"]
 
 
+def test_a_large_block_steps_as_a_rod_does_with_the_same_bits_on_any_threads():
+    case = QUENCH | {"time": QUENCH["time"] | {"end": 0.4}}
+    rod = heat3d.solve(case | {"mesh": box("line2", 47), "solver": {"method": "direct"}})
+    case |= {"mesh": box("hex8", 47), "solver": {"method": "diag"}}
+    one, three = (heat3d.solve(case, threads=count).temperature for count in (1, 3))
+    np.testing.assert_allclose(one, np.tile(rod.temperature, 48**2), rtol=1e-7)
+    assert one.tobytes() == three.tobytes()
+
+
 @pytest.mark.parametrize(
     ("time", "film", "matrices"),
     [

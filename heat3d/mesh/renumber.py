@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled import lean_kernel
 from ..pfem_util import Array, Mesh
 from .repair import bounds
 from .subset import positions, take_cells, take_nodes
@@ -44,10 +45,21 @@ def _along_a_curve(xyz: Array, dim: int) -> Array:
     if np.prod([len(np.unique(axis)) for axis in sample.T], dtype=float) <= 4 * len(xyz):
         return np.lexsort(xyz.T)
     low, high = bounds(xyz)
-    steps = ((xyz - low) * ((2**20 - 1) / (high - low).max())).astype(np.int64)
     bits = np.arange(10)
     spaced = ((np.arange(1024)[:, None] >> bits & 1) << dim * bits).sum(axis=1)
-    code = np.zeros(len(xyz), np.int64)
-    for axis in range(dim):
-        code |= (spaced[steps[:, axis] >> 10] << 10 * dim | spaced[steps[:, axis] & 1023]) << axis
-    return np.argsort(code)
+    codes = np.empty(len(xyz), np.int64)
+    _interleave(xyz, low, (2**20 - 1) / (high - low).max(), dim, spaced, codes)
+    return np.argsort(codes)
+
+
+@lean_kernel
+def _interleave(
+    xyz: Array, low: Array, scale: float, dim: int, spaced: Array, codes: Array
+) -> None:
+    """A node's place on the curve has the bits of its coordinates in turn."""
+    for i in range(len(xyz)):
+        code = 0
+        for axis in range(dim):
+            step = int((xyz[i, axis] - low[axis]) * scale)
+            code |= (spaced[step >> 10] << 10 * dim | spaced[step & 1023]) << axis
+        codes[i] = code

@@ -24,7 +24,7 @@ def heat_balance(model: Model, system: System, state: State, heat: Heat) -> Bala
     if step := state.step:
         for weight, energy in (step.weight, heat.absorbed), (-1, step.carried):
             if energy is not None:
-                terms[-2:] += weight * energy.sum(), abs(weight) * abs(energy).sum()
+                terms[-2:] += weight * np.sum(energy), abs(weight) * np.abs(energy).sum()
         if step.before:  # Crank–Nicolson balances the means over the step
             terms = (terms + np.array([*step.before.flows, step.before.generated, 0, 0])) / 2
     *through, generated, stored, gross = summed(model.team, terms).tolist()

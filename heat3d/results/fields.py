@@ -22,7 +22,7 @@ def field_of(model: Model, now: Moment) -> Field:
         now.temperature,
         model.material_of,
     )
-    cells: Array | slice = slice(None)
+    cells = np.arange(mesh.cells)
     if model.order:
         cells = inverse(model.order.cells, mesh.cells)
         temperature = temperature[inverse(model.order.nodes, len(temperature))]
@@ -32,14 +32,14 @@ def field_of(model: Model, now: Moment) -> Field:
         mesh = mesh._replace(blocks=tuple(blocks))
     if mesh.part:
         rows = [np.flatnonzero(block.nodes[:, 0] < mesh.owned) for block in mesh.blocks]
-        cells = np.arange(mesh.cells)[cells][positions(mesh, rows)]
+        cells = cells[positions(mesh, rows)]
         nodes = np.flatnonzero(used_nodes(mesh := take_cells(mesh, rows)))
         mesh, temperature = take_nodes(mesh, nodes)._replace(part=None), temperature[nodes]
     flux = partial(_heat_flux, model, now, cells)
     return Field(mesh, temperature, flux, now.time if model.case.time else None)
 
 
-def _heat_flux(model: Model, now: Moment, cells: Array | slice) -> Array:
+def _heat_flux(model: Model, now: Moment, cells: Array) -> Array:
     """−k grad T at the centre of each of these cells."""
     mesh, fluxes = model.mesh, []
     for block, start in zip(mesh.blocks, block_starts(mesh), strict=True):
@@ -56,9 +56,11 @@ def _heat_flux(model: Model, now: Moment, cells: Array | slice) -> Array:
                 patch = part(patch, rows)
                 at = at_points(centres(patch)[:, :, None], model.size, now.time)
                 at["T"] = interpolate(now.temperature[:, None], 0, patch.nodes, values)
-            flux[rows] *= -conductivities(material, patch, at)[:, :, 0].T
+            k = conductivities(material, patch, at)[:, :, 0]
+            for axis in range(3):
+                flux[:, axis][rows] *= k[axis]
         fluxes.append(flux)
-    return np.vstack(fluxes)[cells] + 0.0  # turns −0 into 0
+    return 0.0 - np.vstack(fluxes).take(cells, axis=0)  # which leaves no −0
 
 
 @fused_kernel

@@ -5,11 +5,11 @@ from numpy import uint64
 
 from ..compiled import lean_kernel
 from ..pfem_util import Array, Matrix
-from ..team import Team, split
+from ..team import Team, end_to_end, split
 from .products import row_work
 from .transfer import SOURCES, Prolongator, Restrictor
 
-USUAL_ROW = 64  # entries
+USUAL_ROW = 96  # entries; room that stays untouched costs nothing
 
 
 def galerkin(
@@ -33,7 +33,7 @@ def galerkin(
 
     work = 4 * row_work(matrix) * len(restrictor.item) / coarse
     pieces = [piece for pieces in split(team, share, coarse, work=work) for piece in pieces]
-    item, amat = map(np.concatenate, zip(*pieces, strict=True))
+    item, amat = (end_to_end(team, some) for some in zip(*pieces, strict=True))
     return Matrix(np.cumsum(index), item, amat, diagonal)
 
 

@@ -14,7 +14,7 @@ from numpy import uint64
 from ..compiled import lean_kernel
 from ..pfem_util import Array, Matrix
 from ..team import Team, split
-from .aggregation import aggregate, prolongator, survey
+from .aggregation import Survey, aggregate, prolongator, survey
 from .banded import factorize, substitute
 from .galerkin import galerkin
 from .ordering import given_band
@@ -24,14 +24,15 @@ from .vectors import dot
 
 COARSEST = 400  # rows
 
-# Divided by Σ|aᵢⱼ|, any matrix has its eigenvalues below 1, so there are none to estimate. These
-# step lengths make Chebyshev's polynomial of degree two for the range from 1/4 to 1.
-STEPS = tuple(1 / (5 / 8 + side * 3 / 8 * 0.5**0.5) for side in (1, -1))
+
+class Smoother(NamedTuple):
+    inverse: Array  # 1 / Σ|aᵢⱼ|
+    steps: tuple[float, ...]
 
 
 class Level(NamedTuple):
     multiply: Multiply
-    inverse: Array  # 1 / Σ|aᵢⱼ|
+    smoother: Smoother
     spare: Array
     coarser: "Coarser | None"  # none if the smoother needs no help
 
@@ -46,8 +47,8 @@ def multigrid(
     matrix: Matrix, team: Team, overwrite: bool
 ) -> tuple[Multiply, Callable[[Array, Array], float]]:
     """The product with the matrix; and the cycle, which sets z ≈ A⁻¹·r and returns r·z."""
-    inverse, coarser = _coarsen(matrix, team)
-    level = Level(tuned(matrix, team, overwrite), inverse, np.empty(len(inverse)), coarser)
+    smoother, coarser = _coarsen(matrix, team)
+    level = Level(tuned(matrix, team, overwrite), smoother, np.empty(len(matrix.diagonal)), coarser)
 
     def precondition(r: Array, z: Array) -> float:
         cycle(level, r, z, team)
@@ -58,7 +59,7 @@ def multigrid(
 
 def cycle(level: Level, r: Array, z: Array, team: Team, from_zero: bool = True) -> None:
     """Smooth, correct from the coarser level, and smooth again."""
-    multiply, inverse, spare, coarser = level
+    multiply, (inverse, steps), spare, coarser = level
 
     def smooth(steps: tuple[float, ...]) -> None:
         for step in steps:
@@ -66,33 +67,45 @@ def cycle(level: Level, r: Array, z: Array, team: Team, from_zero: bool = True) 
             split(team, _relax, len(r), step, inverse, r, spare, z, work=2)
 
     if from_zero:
-        split(team, _relax_zero, len(r), STEPS[0], inverse, r, z, work=2)
-    smooth(STEPS[from_zero:])
+        split(team, _relax_zero, len(r), steps[0], inverse, r, z, work=2)
+    smooth(steps[from_zero:])
     if coarser:
         multiply(z, spare)
         split(team, _residual, len(r), r, spare)
         correction = coarser.solve(restrict(coarser.restrictor, spare, team))
         prolong(coarser.prolongator, correction, z, team)
-    smooth(STEPS)
+    smooth(steps)
 
 
-def _coarsen(matrix: Matrix, team: Team) -> tuple[Array, Coarser | None]:
+def _coarsen(matrix: Matrix, team: Team) -> tuple[Smoother, Coarser | None]:
     rows = survey(matrix, team)
     home, count = aggregate(matrix, rows, team)
     if not count:
-        return 1 / rows.size, None
+        return _smoother(matrix, rows), None
     up = prolongator(matrix, rows, home, team)
     down = transpose(up, count, team)
     coarse = galerkin(down, matrix, up, team)
     if count <= COARSEST:
         solve = partial(substitute, factorize(coarse, given_band(coarse)))
     else:
-        inverse, coarser = _coarsen(coarse, team)
-        level = Level(plain(coarse, team), inverse, np.empty(count), coarser)
+        smoother, coarser = _coarsen(coarse, team)
+        level = Level(plain(coarse, team), smoother, np.empty(count), coarser)
         # A second visit keeps the iterations from growing with the number of levels.
         visits = 2 if 8 * len(coarse.item) < len(matrix.item) else 1
         solve = partial(_visit, level, visits, team)
-    return 1 / rows.size, Coarser(down, up, solve)
+    return _smoother(matrix, rows), Coarser(down, up, solve)
+
+
+def _smoother(matrix: Matrix, rows: Survey) -> Smoother:
+    """Jacobi steps whose lengths make Chebyshev's polynomial of degree two for `low` to 1.
+
+    Divided by Σ|aᵢⱼ|, any matrix has its eigenvalues below 1, so there are none to estimate.
+    Where the negative entries outweigh the diagonal, as in quadratic cells, rough errors lie lower.
+    """
+    negative = (rows.size - rows.total) / 2
+    low = 1 / 8 if (negative / matrix.diagonal).sum() > 1.15 * len(negative) else 1 / 4
+    steps = tuple(2 / (1 + low + side * (1 - low) / 2**0.5) for side in (1, -1))
+    return Smoother(1 / rows.size, steps)
 
 
 def _visit(level: Level, visits: int, team: Team, r: Array) -> Array:

@@ -17,12 +17,13 @@ from numpy import uint64
 from ..compiled import inlined_kernel, lean_kernel, summing_kernel
 from ..pfem_util import Array, Solution, Solver
 from ..team import Team, split, summed
-from .vectors import BLOCK, dot
+from .vectors import dot
 
-MOST = 20  # directions; a multiple of four
-CONDENSED = 10
+MOST = 16  # directions; a multiple of four
+CONDENSED = 8
 CARRIED = 6  # over to a new matrix, where each costs a product
-MARGIN = 0.3  # solving so much beyond the tolerance lets the next few steps need no iteration
+MARGIN = 0.1  # solving so much beyond the tolerance lets the next few steps need no iteration
+STRETCH = 8192  # of a row at a time: long enough for the processor to fetch ahead
 
 
 @dataclass
@@ -99,8 +100,8 @@ def _rebase(past: Recollection, mixing: Array, team: Team) -> None:
 def _along(past: Recollection, x: Array, team: Team) -> Array:
     """V·x."""
     count = len(past.basis)
-    sums = np.empty((count + -count % 4, -(-len(x) // BLOCK)))
-    split(team, _dots, len(x), past.stored, x, sums, work=count / 2, align=BLOCK)
+    sums = np.empty((count + -count % 4, -(-len(x) // STRETCH)))
+    split(team, _dots, len(x), past.stored, x, sums, work=count / 2, align=STRETCH)
     return past.basis @ summed(team, sums[:count].sum(axis=1))
 
 
@@ -109,31 +110,31 @@ def _combine(past: Recollection, weights: Array, result: Array, team: Team) -> N
     weights = np.pad(weights @ past.basis, ((0, 0), (0, -len(past.basis) % 4)))
 
     def share(lo: int, hi: int) -> None:
-        _add_rows(lo, hi, past.stored, weights, np.empty((len(weights), BLOCK)), result)
+        _add_rows(lo, hi, past.stored, weights, np.empty((len(weights), STRETCH)), result)
 
-    split(team, share, result.shape[1], work=weights.size / 2, align=BLOCK)
+    split(team, share, result.shape[1], work=weights.size / 2, align=STRETCH)
 
 
 # Both kernels take four rows at a time, for memory serves several streams faster than one.
 @summing_kernel
 def _dots(lo: int, hi: int, rows: Array, x: Array, sums: Array) -> None:
-    for start in range(lo, hi, BLOCK):
+    for start in range(lo, hi, STRETCH):
         for r in range(0, len(sums), 4):
             s0 = s1 = s2 = s3 = 0.0
-            for i in range(uint64(start), uint64(min(start + BLOCK, hi))):
+            for i in range(uint64(start), uint64(min(start + STRETCH, hi))):
                 s0 += rows[r, i] * x[i]
                 s1 += rows[r + 1, i] * x[i]
                 s2 += rows[r + 2, i] * x[i]
                 s3 += rows[r + 3, i] * x[i]
-            at = start // BLOCK
+            at = start // STRETCH
             sums[r, at], sums[r + 1, at], sums[r + 2, at], sums[r + 3, at] = s0, s1, s2, s3
 
 
 @lean_kernel
 def _add_rows(lo: int, hi: int, rows: Array, weights: Array, totals: Array, result: Array) -> None:
     # Backwards, since what `_dots` read last is still in the cache.
-    for start in range(lo + (hi - 1 - lo) // BLOCK * BLOCK, lo - 1, -BLOCK):
-        first, size = uint64(start), uint64(min(BLOCK, hi - start))
+    for start in range(lo + (hi - 1 - lo) // STRETCH * STRETCH, lo - 1, -STRETCH):
+        first, size = uint64(start), uint64(min(STRETCH, hi - start))
         for k in range(len(weights)):
             _add_block(first, size, rows, weights[k], totals[k])
         for k in range(len(weights)):

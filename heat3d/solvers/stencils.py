@@ -17,6 +17,7 @@ from .vectors import BLOCK, block_dot, sum_blocks
 
 TAPS = 7  # entries applied in one sweep of a run: their weights stay in registers
 SHORTEST_MEAN_RUN = 6
+WIDEST_GAP = 4  # rows
 ROUNDING = 2.0**-52  # of the diagonal: such an entry is what rounding left of a cube's zeros
 SAMPLE = 4096  # rows in the middle of the matrix, which show whether a full search can pay
 
@@ -35,11 +36,28 @@ def by_stencils(matrix: Matrix, team: Team) -> Multiply | None:
     width = -(-(1 + int(np.diff(matrix.index).max())) // TAPS) * TAPS
     if len(starts) * width * SHORTEST_MEAN_RUN > len(matrix.item) + rows:
         return None
-    stencils = _distinct_stencils(matrix, starts[:-1], width)
-    first_run = np.searchsorted(starts, np.arange(0, rows, BLOCK), side="right") - 1
-    return partial(
-        sum_blocks, team, _multiply, rows, first_run, starts, *stencils, work=width / TAPS
-    )
+    kinds, *stencils = _distinct_stencils(matrix, starts[:-1], width)
+    runs = np.column_stack([starts[:-1], starts[1:], kinds])
+    single = np.diff(starts) == 1
+    tables = *_by_block(_bridged(runs[~single]), rows), *_by_block(runs[single], rows)
+    return partial(sum_blocks, team, _multiply, rows, *tables, *stencils, work=width / TAPS)
+
+
+def _bridged(runs: Array) -> Array:
+    """Join like runs across the few single rows between them, which are computed afterwards.
+
+    Vector instructions pay only on runs much longer than a line of the grid.
+    """
+    first, end, kind = runs.T
+    apart = np.ones(len(runs) + 1, bool)
+    apart[1:-1] = (kind[1:] != kind[:-1]) | (first[1:] - end[:-1] > WIDEST_GAP)
+    return np.column_stack([first[apart[:-1]], end[apart[1:]], kind[apart[:-1]]])
+
+
+def _by_block(runs: Array, rows: int) -> tuple[Array, Array]:
+    """The runs, each (first, end, kind), with one beyond all rows; and each block's first."""
+    runs = np.vstack([runs, [rows, rows, 0]])
+    return runs, np.searchsorted(runs[:, 1], np.arange(0, rows, BLOCK), side="right")
 
 
 def _distinct_stencils(matrix: Matrix, rows: Array, width: int) -> tuple[Array, ...]:
@@ -84,9 +102,10 @@ def _copy_rows(
 def _multiply(
     lo: int,
     hi: int,
+    runs: Array,
     first_run: Array,
-    starts: Array,
-    kinds: Array,
+    singles: Array,
+    first_single: Array,
     sizes: Array,
     offsets: Array,
     weights: Array,
@@ -96,20 +115,21 @@ def _multiply(
 ) -> None:
     for start in range(lo, hi, BLOCK):
         end = min(start + BLOCK, hi)
-        run = first_run[start // BLOCK]
-        while starts[run] < end:
-            kind, first, last = kinds[run], max(starts[run], start), min(starts[run + 1], end)
-            if last - first == 1:  # a node on the surface
-                total = 0.0
-                for tap in range(sizes[kind]):
-                    total += weights[kind, tap] * x[uint64(first + offsets[kind, tap])]
-                y[first] = total
-            else:
-                for i in range(uint64(first), uint64(last)):
-                    y[i] = 0.0
-                for tap in range(0, sizes[kind], TAPS):
-                    _sweep(first, last, offsets[kind, tap:], weights[kind, tap:], x, y)
-            run += 1
+        at = first_run[start // BLOCK]
+        while runs[at, 0] < end:
+            first, last, kind = max(runs[at, 0], start), min(runs[at, 1], end), runs[at, 2]
+            for i in range(uint64(first), uint64(last)):
+                y[i] = 0.0
+            for tap in range(0, sizes[kind], TAPS):
+                _sweep(first, last, offsets[kind, tap:], weights[kind, tap:], x, y)
+            at += 1
+        at = first_single[start // BLOCK]
+        while singles[at, 0] < end:  # a node on the surface
+            row, kind, total = singles[at, 0], uint64(singles[at, 2]), 0.0
+            for tap in range(uint64(sizes[kind])):
+                total += weights[kind, tap] * x[uint64(row + offsets[kind, tap])]
+            y[uint64(row)] = total
+            at += 1
         sums[start // BLOCK] = block_dot(start, end, x, y)
 
 
