@@ -194,7 +194,7 @@ def _integrate(
 ) -> None:
     size = nodes.shape[1]
     local, inverse = np.empty((size, 3, BATCH)), np.empty((DET + 1, BATCH))
-    gradient, conductance = np.empty((size, 3, BATCH)), np.empty((3, BATCH))
+    gradient, conductance = np.empty((size + 1, 3, BATCH)), np.empty((3, BATCH))
     matrices = np.empty((size * (size + 1) // 2, BATCH))
     for first in range(0, len(nodes), BATCH):
         if gather(xyz, nodes, first, local) or k.shape[1] > 1:
@@ -211,19 +211,21 @@ def _add_point(
     slopes: Array, q: int, inverse: Array, k: Array, gradient: Array, pairs: Array, matrices: Array
 ) -> None:
     """Add k dV ∇N_a · ∇N_b at point q to the matrices of a batch."""
-    for a in range(len(gradient)):
+    flow = len(gradient) - 1  # a spare row, for k dV ∇N_a
+    for a in range(flow):
         d0, d1, d2 = slopes[q, a, 0], slopes[q, a, 1], slopes[q, a, 2]
-        for c in range(BATCH):
-            gradient[a, 0, c] = inverse[0, c] * d0 + inverse[1, c] * d1 + inverse[2, c] * d2
-            gradient[a, 1, c] = inverse[3, c] * d0 + inverse[4, c] * d1 + inverse[5, c] * d2
-            gradient[a, 2, c] = inverse[6, c] * d0 + inverse[7, c] * d1 + inverse[8, c] * d2
+        for i in range(3):
+            row = 3 * i
+            for c in range(BATCH):
+                slope = inverse[row, c] * d0 + inverse[row + 1, c] * d1 + inverse[row + 2, c] * d2
+                gradient[a, i, c], gradient[flow, i, c] = slope, k[i, c] * slope
         for b in range(a + 1):
             pair = pairs[a, b]
             for c in range(BATCH):
                 matrices[pair, c] += (
-                    k[0, c] * gradient[a, 0, c] * gradient[b, 0, c]
-                    + k[1, c] * gradient[a, 1, c] * gradient[b, 1, c]
-                    + k[2, c] * gradient[a, 2, c] * gradient[b, 2, c]
+                    gradient[flow, 0, c] * gradient[b, 0, c]
+                    + gradient[flow, 1, c] * gradient[b, 1, c]
+                    + gradient[flow, 2, c] * gradient[b, 2, c]
                 )
 
 

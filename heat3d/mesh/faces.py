@@ -26,8 +26,10 @@ def all_faces(mesh: Mesh, among: Array | None = None) -> list[Faces]:
         cells, nodes = np.arange(start, start + len(block.ids)), block.nodes
         start += len(block.ids)
         if among is not None:
-            near = np.unique(np.flatnonzero(among[nodes.ravel()]) // nodes.shape[1])
-            cells, nodes = cells[near], nodes[near]
+            corners = block.element.corners
+            near = np.flatnonzero(among[nodes[:, :corners]]) // corners
+            near = near[np.diff(near, prepend=-1) > 0]
+            cells, nodes = cells[near], nodes.take(near, axis=0)
         for name, local in block.element.faces:
             side = Faces(element(name), nodes.take(local, axis=1), cells)
             if among is not None:

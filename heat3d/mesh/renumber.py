@@ -26,8 +26,13 @@ def renumbered(mesh: Mesh) -> tuple[Mesh, Order | None]:
     owned = _along_a_curve(mesh.xyz[: mesh.owned], mesh.dim)
     nodes = np.hstack([owned, np.arange(mesh.owned, len(mesh.xyz))])
     mesh = take_nodes(mesh, nodes)
-    rows = [np.argsort(block.nodes[:, 0]) for block in mesh.blocks]
+    rows = [_ascending(block.nodes[:, 0]) for block in mesh.blocks]
     return take_cells(mesh, rows), Order(nodes, positions(mesh, rows))
+
+
+def _ascending(keys: Array) -> Array:
+    """A stable argsort of int32 keys, by the plain sort, which is several times as fast."""
+    return np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys))) & 0xFFFFFFFF
 
 
 def _scattered(mesh: Mesh) -> bool:
