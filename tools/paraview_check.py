@@ -1,6 +1,6 @@
 """Open heat3d's results in real ParaView, check their ranges and times, and take screenshots.
 
-    xvfb-run -a pvpython tools/paraview_check.py RESULT...
+    xvfb-run -a -s "-noreset -screen 0 1280x1024x24" pvpython tools/paraview_check.py RESULT...
 
 Beside each RESULT lies the summary of its run, under the same stem.
 """
