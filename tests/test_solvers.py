@@ -252,3 +252,10 @@ def test_any_network_of_conductances_is_solved(rows, links, seed, with_hub):
         solution = solve(a, b, method)
         assert solution.converged
         assert np.linalg.norm(b - a @ solution.x) < 2e-8 * np.linalg.norm(b)
+
+
+def test_coarse_rows_that_outgrow_their_room_give_the_same_bits(monkeypatch):
+    system = CASES["tet10"](16)
+    roomy = solve(*system, "amg")
+    monkeypatch.setattr("heat3d.solvers.galerkin.USUAL_ROW", 1)
+    assert solve(*system, "amg").x.tobytes() == roomy.x.tobytes()

@@ -31,7 +31,7 @@ def renumbered(mesh: Mesh) -> tuple[Mesh, Order | None]:
 
 
 def _ascending(keys: Array) -> Array:
-    """A stable argsort of int32 keys, by the plain sort, which is several times as fast."""
+    """A stable argsort of int32 keys, by the plain sort, which is faster."""
     return np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys))) & 0xFFFFFFFF
 
 

@@ -61,20 +61,20 @@ def cycle(level: Level, r: Array, z: Array, team: Team, from_zero: bool = True) 
     """Smooth, correct from the coarser level, and smooth again."""
     multiply, (inverse, steps), spare, coarser = level
 
-    def smooth(steps: tuple[float, ...]) -> None:
-        for step in steps:
+    def smooth(first: int) -> None:
+        for step in steps[first:]:
             multiply(z, spare)
             split(team, _relax, len(r), step, inverse, r, spare, z, work=2)
 
     if from_zero:
         split(team, _relax_zero, len(r), steps[0], inverse, r, z, work=2)
-    smooth(steps[from_zero:])
+    smooth(int(from_zero))
     if coarser:
         multiply(z, spare)
         split(team, _residual, len(r), r, spare)
         correction = coarser.solve(restrict(coarser.restrictor, spare, team))
         prolong(coarser.prolongator, correction, z, team)
-    smooth(steps)
+    smooth(0)
 
 
 def _coarsen(matrix: Matrix, team: Team) -> tuple[Smoother, Coarser | None]:

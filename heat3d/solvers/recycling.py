@@ -3,7 +3,7 @@
 With A-orthonormal directions V, that is x = Vᵀ·V·b. What the solver still has to add to it
 becomes a further direction. When V is full, it is condensed to what the last solutions used most.
 
-Passes over V take most of a step's time. So a new direction is stored as it comes, and a small
+Passes over V take much of a step's time. So a new direction is stored as it comes, and a small
 matrix tells how to combine the stored rows into V.
 """
 
@@ -55,15 +55,13 @@ def _solve(
 ) -> Solution:
     if len(past.basis) == MOST:
         _condense(past, CONDENSED, team)
-    weights, guess, rest, left = np.zeros(len(past.basis)), np.empty(len(b)), b, 1.0
+    weights, guess, rest, left = np.zeros(len(past.basis)), np.zeros(len(b)), b, 1.0
     if len(past.basis) and (whole := summed(team, dot(b, b, team))):
         weights = _along(past, b, team)
         _combine(past, weights[None], guess[None], team)
         rest = solver.multiply(guess)
         np.subtract(b, rest, out=rest)
         left = (summed(team, dot(rest, rest, team)) / whole) ** 0.5
-    else:
-        guess.fill(0)
     if left <= tolerance:
         return Solution(guess, 0, left, True, past.method)
     solution = solver.solve(rest, tolerance / left * MARGIN, tell)
